@@ -1,0 +1,31 @@
+"""A subject: one faulty program, its fix, and its tests."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Test:
+    test_id: str
+    stdin: bytes = b""
+    args: tuple[str, ...] = ()
+    expected: bytes | None = None
+    excluded_reason: str | None = None
+
+    __test__ = False  # not a pytest class
+
+
+@dataclass(frozen=True)
+class Subject:
+    subject_id: str
+    project: str
+    release: str
+    problem: str
+    """Subjects of one problem share tests and ideas, so they stay in one fold."""
+    file: str
+    """The faulty program's path, relative to the subject's folder."""
+    sources: dict[str, bytes]
+    """Every source file by relative path, as on disk: both versions and their own headers."""
+    fixed_file: str | None
+    flags: tuple[str, ...] = ()
+    """Compiler flags; `-l` and `-L` among them go to the linker."""
+    tests: tuple[Test, ...] = ()

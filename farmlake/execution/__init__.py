@@ -1,0 +1,1 @@
+"""Running mutants against tests, in a sandbox."""

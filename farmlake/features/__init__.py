@@ -1,0 +1,1 @@
+"""The static features of mutants."""

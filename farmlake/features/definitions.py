@@ -1,0 +1,84 @@
+"""Every feature, declared once: its name, its kind and what it means."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+FEATURE_VERSION = 1
+
+Kind = Literal["count", "flag", "category", "tally"]
+"""int64; bool; string; and a map from `pattern:NAME` and `replacement:NAME` to a mutant count."""
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    kind: Kind
+    meaning: str
+
+
+PAPER_FEATURES = (
+    Feature("complexity", "count", "mutants on the statement"),
+    Feature("cfg_depth", "count", "blocks from the function's entry"),
+    Feature("cfg_pred_num", "count", "blocks that lead to this one"),
+    Feature("cfg_succ_num", "count", "blocks that follow this one"),
+    Feature("ast_num_parents", "count", "expressions that take this one as an operand"),
+    Feature("num_out_data_deps", "count", "mutants on expressions that use this value"),
+    Feature("num_in_data_deps", "count", "mutants on expressions whose values this one uses"),
+    Feature("num_out_ctrl_deps", "count", "mutants on statements that this condition controls"),
+    Feature("num_in_ctrl_deps", "count", "mutants on the conditions that control this expression"),
+    Feature("num_tie_deps", "count", "mutants on this expression"),
+    Feature("ast_parents_num_out_data_deps", "count", "mutants that use the parent's value"),
+    Feature("ast_parents_num_in_data_deps", "count", "mutants whose values the parent uses"),
+    Feature("ast_parents_num_out_ctrl_deps", "count", "mutants that the parent controls"),
+    Feature("ast_parents_num_in_ctrl_deps", "count", "mutants that control the parent"),
+    Feature("ast_parents_num_tie_deps", "count", "mutants on the parent expression"),
+    Feature("type_ast_parent", "category", "kind of the parent expression"),
+    Feature("type_mutant", "category", "the rule: matched pattern and replacement"),
+    Feature("type_stmt_bb", "category", "kind of basic block"),
+    Feature("ast_parent_mutant_type", "tally", "kinds of mutant on the parent expression"),
+    Feature("out_data_dep_mutant_type", "tally", "kinds of mutant that use this value"),
+    Feature("in_data_dep_mutant_type", "tally", "kinds of mutant whose values this one uses"),
+    Feature("out_ctrl_dep_mutant_type", "tally", "kinds of mutant that this condition controls"),
+    Feature("in_ctrl_dep_mutant_type", "tally", "kinds of mutant on the controlling conditions"),
+    Feature("ast_child_has_identifier", "flag", "an operand is a variable"),
+    Feature("ast_child_has_literal", "flag", "an operand is a literal"),
+    Feature("ast_child_has_operator", "flag", "the expression has an operator"),
+    Feature("data_types_of_operands", "category", "types of the operands"),
+    Feature("data_type_of_value", "category", "type of the value"),
+)
+
+CONTEXT_FEATURES = (
+    Feature("expression_kind", "category", "kind of expression"),
+    Feature("statement_kind", "category", "kind of statement"),
+    Feature("root_kind", "category", "kind of the statement's outermost expression"),
+    Feature("operand_position", "count", "which operand of its parent this is, from 1"),
+    Feature("expression_depth", "count", "expressions around this one"),
+    Feature("expression_size", "count", "expressions inside this one"),
+    Feature("left_shape", "category", "what the first operand is"),
+    Feature("right_shape", "category", "what the second operand is"),
+    Feature("sibling_shape", "category", "what the parent's other operand is"),
+    Feature("value_use", "category", "how the value is used"),
+    Feature("literal_class", "category", "size of the constant here or in an operand"),
+    Feature("callee_class", "category", "kind of call that takes the value"),
+    Feature("in_index", "flag", "part of an array index"),
+    Feature("in_macro", "flag", "written in a macro"),
+    Feature("in_main", "flag", "in `main`"),
+    Feature("loop_depth", "count", "loops around the statement"),
+    Feature("branch_depth", "count", "branches around the statement"),
+    Feature("short_circuit_depth", "count", "`&&`, `||` and `?:` tests passed to get here"),
+    Feature("guard_kind", "category", "kind of the nearest condition that leads here"),
+    Feature("reach_permille", "count", "estimated chance that one call gets here, per thousand"),
+    Feature("output_distance", "count", "dependence steps to an output or a return; 99 if none"),
+    Feature("input_distance", "count", "dependence steps from an input or parameter; 99 if none"),
+    Feature("controls_exit", "flag", "its condition guards a `return`, `break` or `exit`"),
+    Feature("controls_output", "flag", "its condition guards an output"),
+    Feature("controlled_statements", "count", "statements that its condition guards"),
+    Feature("variable_reads", "count", "reads of its variable in the function"),
+    Feature("variable_writes", "count", "writes of its variable in the function"),
+    Feature("position_permille", "count", "how far into the function it stands, per thousand"),
+    Feature("function_statements", "count", "statements in the function"),
+)
+"""Features beyond the paper's, for rankers that may use more than FaRM does."""
+
+SITE_FEATURES = tuple(f for f in PAPER_FEATURES + CONTEXT_FEATURES if f.name != "type_mutant")
+"""The columns of a site table, after `site_id`. `type_mutant` is the mutant's own `rule`."""

@@ -1,0 +1,1 @@
+"""The rule table, matching, and trivial compiler equivalence (TCE)."""

@@ -1,0 +1,24 @@
+"""A mutant as users and tables see it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Mutant:
+    mutant_id: str
+    file: str
+    function: str
+    line: int
+    column: int
+    """1-based, in characters."""
+    start_byte: int | None
+    end_byte: int | None
+    original: str
+    replacement: str | None
+    """Bytes [start_byte, end_byte) of the file become this. All three are None inside a macro."""
+    rule: str
+    """`PATTERN.REPLACEMENT`, a key of `farmlake.mutation.rules.RULES`."""
+    operator: str
+    site_id: str
+    """The mutated expression. Mutants of one site share one row of features."""
+    statement_id: str

@@ -1,0 +1,1 @@
+"""Encoders, models and ranking strategies."""

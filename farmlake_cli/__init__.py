@@ -1,0 +1,1 @@
+"""The `farmlake` command: arguments in, tables and progress out."""

@@ -1,0 +1,1 @@
+"""One job a file, and the engines that run them."""
