@@ -139,6 +139,8 @@ class _Builder:
             return self.emit(f"zext i1 {self.truth(value, source)} to i8")
         if source.ir == target.ir:
             return value
+        if value.isdigit() and target.is_integer and target.bits > source.bits:
+            return value
         if target is POINTER:
             return self.emit(f"inttoptr i64 {self.convert(value, source, LONG)} to ptr")
         if source.kind == "float" and target.kind == "float":
@@ -229,6 +231,8 @@ class _Builder:
         return self.emit(f"{instruction} {ctype.ir} {left}, {right}")
 
     def safe_divisor(self, dividend: str, divisor: str, ctype: CType) -> str:
+        if divisor.isdigit() and divisor != "0":
+            return divisor
         ir = ctype.ir
         bad = self.emit(f"icmp eq {ir} {divisor}, 0")
         if ctype.kind == "signed":

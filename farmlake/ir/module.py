@@ -11,6 +11,12 @@ from farmlake.ir.types import CType
 
 MARKER_PREFIX = "__fl_site_"
 _DECLARATION = re.compile(rf"^declare [^@\n]*@{MARKER_PREFIX}(\d+)\(.*\n", re.M)
+MARKER_CALL = re.compile(
+    rf"^  (%\S+) = (?:tail )?call [^@\n]*@{MARKER_PREFIX}(\d+)\((.*)\).*$", re.M
+)
+"""Groups: the result's name, the site's number, the arguments."""
+_ARGUMENT_TOKEN = re.compile(r'"[^"]*"|[(),\[\]{}]')
+_TYPE_AND_ATTRIBUTES = re.compile(r"\s*\S+ (?:noundef |nonnull |align \d+ |dereferenceable\S+ )*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +43,10 @@ class Site:
     @property
     def marker(self) -> str:
         return f"{MARKER_PREFIX}{self.number}"
+
+    @property
+    def is_wide(self) -> bool:
+        return "i128" in (self.result.ir, *(parameter.ir for parameter in self.parameters))
 
     @property
     def operands(self) -> list[str]:
@@ -85,7 +95,10 @@ class MarkedModule:
     def from_clang(cls, text: str, sites: Mapping[int, Site]) -> "MarkedModule":
         """Sites in code that clang did not emit are left out."""
         emitted = sorted(map(int, _DECLARATION.findall(text)))
-        return cls(_DECLARATION.sub("", text), {number: sites[number] for number in emitted})
+        text = _DECLARATION.sub("", text)
+        if any(sites[number].is_wide for number in emitted):
+            text = MARKER_CALL.sub(lambda call: _unboxed(call, sites[int(call[2])]), text)
+        return cls(text, {number: sites[number] for number in emitted})
 
     def with_mutant(self, change: Change | None = None) -> str:
         """A whole module that holds one mutant, or none."""
@@ -94,3 +107,32 @@ class MarkedModule:
             for site in self.sites.values()
         )
         return self.text + "".join(definitions)
+
+
+def argument_values(arguments: str) -> list[str]:
+    """The values in a call's argument list, without their types."""
+    pieces, start, depth = [], 0, 0
+    for token in _ARGUMENT_TOKEN.finditer(arguments):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == "," and depth == 0:
+            pieces.append(arguments[start : token.start()])
+            start = token.end()
+    pieces.append(arguments[start:])
+    return [_TYPE_AND_ATTRIBUTES.sub("", piece, count=1) for piece in pieces if piece]
+
+
+def _unboxed(call: re.Match[str], site: Site) -> str:
+    """The ABI would split an `__int128` in two, so C passes its bits as an fp128."""
+    if not site.is_wide:
+        return call[0]
+    lines, arguments = [], []
+    for parameter, value in zip(site.parameters, argument_values(call[3]), strict=True):
+        if parameter.ir == "i128":
+            lines.append(f"{call[1]}.wide{len(lines)} = bitcast fp128 {value} to i128")
+            value = lines[-1].partition(" ")[0]
+        arguments.append(f"{parameter.ir} {value}")
+    instruction = f"call {site.result.ir} @{site.marker}({', '.join(arguments)})"
+    if site.result.ir == "i128":
+        lines.append(f"{call[1]}.wide = {instruction}")
+        instruction = f"bitcast i128 {call[1]}.wide to fp128"
+    return "\n".join(f"  {line}" for line in [*lines, f"{call[1]} = {instruction}"])

@@ -6,7 +6,8 @@ Conversions that C makes by itself are left implicit, as they are in source.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from farmlake.ir.types import CType
 
@@ -130,3 +131,20 @@ Term = (
     | Swap
     | Trap
 )
+
+
+def subterms(term: Term) -> dict[str, Term]:
+    """The terms directly inside this one, by field name."""
+    parts = {field.name: getattr(term, field.name) for field in fields(term)}
+    return {name: part for name, part in parts.items() if isinstance(part, Term)}
+
+
+def substitute(term: Term, old: Term, new: Term) -> Term:
+    if term == old:
+        return new
+    parts: dict[str, Any] = {n: substitute(part, old, new) for n, part in subterms(term).items()}
+    return replace(term, **parts) if parts else term
+
+
+def dereferences(term: Term) -> bool:
+    return isinstance(term, Deref) or any(map(dereferences, subterms(term).values()))

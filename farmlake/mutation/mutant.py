@@ -14,6 +14,7 @@ class Mutant:
     start_byte: int | None
     end_byte: int | None
     original: str
+    """The replaced text; inside a macro, the expression as it reads once expanded."""
     replacement: str | None
     """Bytes [start_byte, end_byte) of the file become this. All three are None inside a macro."""
     rule: str

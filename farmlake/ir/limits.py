@@ -1,0 +1,9 @@
+"""The largest input that farmlake takes. Anything larger is refused before the slow work."""
+
+MAX_FILE_BYTES = 16 * 2**20
+MAX_FUNCTION_BYTES = 2**20
+"""After macros are expanded."""
+MAX_NESTING = 1000
+"""Levels of statements and expressions inside each other; each `else if` is one."""
+MAX_SYNTAX_BYTES = 2**30
+"""Of clang's description of one file and its headers."""

@@ -1,0 +1,41 @@
+"""Markers as C: their declarations and their calls."""
+
+import platform
+import re
+from collections.abc import Sequence
+
+from farmlake.ir.module import Parameter, Site
+from farmlake.ir.types import CType
+
+_BOX = "__float128" if platform.machine() == "x86_64" else "long double"
+_REGISTER = re.compile(r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|\bregister\b(?![^;,=)]*asm)""")
+
+
+def _passed_as(ctype: CType) -> str:
+    return _BOX if ctype.ir == "i128" else ctype.name
+
+
+def declaration(site: Site) -> str:
+    parameters = ["void *" if p.is_slot else _passed_as(p.type) for p in site.parameters]
+    signature = f"{site.marker}({', '.join(parameters) or 'void'})"
+    return f"{_passed_as(site.result)} {signature} __attribute__((__nothrow__));\n"
+
+
+def _argument(parameter: Parameter, text: str) -> str:
+    if parameter.is_slot:
+        return f"(void *)&{text}"
+    value = f"({parameter.type.name}){text}"
+    return f"__builtin_bit_cast({_BOX}, {value})" if parameter.ir == "i128" else value
+
+
+def call(site: Site, operands: Sequence[str]) -> str:
+    arguments = map(_argument, site.parameters, operands)
+    text = f"{site.marker}({', '.join(arguments)})"
+    return f"__builtin_bit_cast({site.result.name}, {text})" if site.result.ir == "i128" else text
+
+
+def without_register(text: str) -> str:
+    """Markers take the addresses of variables, which `register` forbids."""
+    if "register" not in text:
+        return text
+    return _REGISTER.sub(lambda match: "" if match[0] == "register" else match[0], text)

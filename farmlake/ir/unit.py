@@ -1,0 +1,181 @@
+"""A translation unit: one C file, preprocessed, with the user's functions located."""
+
+import hashlib
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from farmlake.errors import BadInput, CompileError
+from farmlake.ir import dump, types
+from farmlake.ir.driver import Driver
+from farmlake.ir.flags import dialect_flags, system_include_folders
+from farmlake.ir.limits import MAX_FUNCTION_BYTES, MAX_NESTING
+from farmlake.ir.source import SourceFile
+from farmlake.ir.spans import Spans, used_at
+from farmlake.ir.syntax import DumpsDisagree, Node, TreeBuilder
+from farmlake.ir.toolchain import system_folders
+from farmlake.ir.typenames import TypeNames
+
+_IDENTIFIER = re.compile(r"[A-Za-z_]\w*")
+_LIBC_PROTOTYPE = re.compile(
+    r"\bextern [\w *]*?(\w+) \([^;{}]*__attribute__ \(\(__nothrow__ [^;{}]*;"
+)
+_DIAGNOSTIC_PRAGMA = re.compile(r"^[ \t]*#pragma (GCC|clang) diagnostic.*$", re.M)
+_ENUM = re.compile(r"\benum\b[^;{}()]*\{[^}]*\}")
+_TYPE_NAME = re.compile(rb'ualType": "([^"(\n]*)')
+_FRAMES_PER_LEVEL = 12
+
+
+@dataclass(frozen=True)
+class FunctionInfo:
+    """A function of the user's. Equal digests mean equal mutants and features, but for a shift."""
+
+    file: str
+    name: str
+    first_line: int
+    last_line: int
+    start_byte: int
+    end_byte: int
+    digest: str
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    info: FunctionInfo
+    body: Node
+    result: types.CType | None
+    returns_void: bool
+    spans: Spans
+
+
+class Unit:
+    def __init__(self, root: Path, file: str, flags: Sequence[str], cwd: Path) -> None:
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * MAX_NESTING))
+        self._root, self._cwd = root.resolve(), cwd.resolve()
+        self._path = (self._root / file).resolve()
+        self._foreign = (*system_folders(), *system_include_folders(flags))
+        self._flags = dialect_flags(flags)
+        self._sources: dict[str, SourceFile | None] = {}
+        main = SourceFile.read(self._path, file)
+        main.require_c()
+        self.driver = Driver(os.path.relpath(self._path, self._cwd), flags, self._cwd)
+        try:
+            text, files = self.driver.preprocess()
+            written = dump.definitions(self.driver.dump_source())
+        except CompileError:
+            if main.looks_like_cpp():
+                raise main.not_c() from None
+            raise
+        self.text = _without_unused_prototypes(_DIAGNOSTIC_PRAGMA.sub("", text))
+        self.inputs = tuple(source.name for name in files if (source := self._source(name)))
+        self._dump = self.driver.dump_preprocessed(self.text)
+        self._definitions = {
+            info: pair
+            for pair in zip(dump.definitions(self._dump), written, strict=True)
+            if (info := self._describe(*pair))
+        }
+
+    @property
+    def functions(self) -> tuple[FunctionInfo, ...]:
+        return tuple(self._definitions)
+
+    @cached_property
+    def names(self) -> TypeNames:
+        char = types.PLAIN_CHAR
+        for flag in self._flags:
+            if flag in ("-fsigned-char", "-fno-unsigned-char"):
+                char = types.SIGNED_PLAIN_CHAR
+            elif flag in ("-funsigned-char", "-fno-signed-char"):
+                char = types.UNSIGNED_PLAIN_CHAR
+        return TypeNames.of(self.text, dump.typedefs(self._dump), char)
+
+    @cached_property
+    def _builder(self) -> TreeBuilder:
+        return TreeBuilder(self.names, dump.bit_field_widths(self._dump))
+
+    def parse(self, info: FunctionInfo) -> Function:
+        expanded, written = (definition.whole() for definition in self._definitions[info])
+        body = self._builder.build(_body_of(expanded), _body_of(written))
+        if body is None:
+            raise DumpsDisagree
+        source = self._source(used_at(body.layers[0].origin["begin"])["file"])
+        if source is None:
+            raise DumpsDisagree
+        result = expanded["type"]["qualType"].partition("(")[0].strip()
+        result = self.names.typedefs.get(result, result)
+        returns_pointer = "(*(" in expanded["type"]["qualType"]
+        return Function(
+            info,
+            body,
+            types.POINTER if returns_pointer else self.names.scalar(result),
+            result == "void" and not returns_pointer,
+            Spans(body, source, self.text, lambda name: self._source(name) is not None),
+        )
+
+    def _source(self, name: str) -> SourceFile | None:
+        """The file that clang calls `name`, unless it belongs to the system."""
+        if name not in self._sources:
+            path = (self._cwd / name).resolve()
+            foreign = name.startswith("<") or (
+                path != self._path
+                and any(Path(self._cwd, name).is_relative_to(folder) for folder in self._foreign)
+                and not path.is_relative_to(self._path.parent)
+            )
+            relative = os.path.relpath(path, self._root)
+            self._sources[name] = None if foreign else SourceFile.read(path, relative)
+        return self._sources[name]
+
+    def _describe(self, expanded: dump.Definition, written: dump.Definition) -> FunctionInfo | None:
+        head = written.head()
+        first, last = used_at(head["range"]["begin"]), used_at(head["range"]["end"])
+        source = self._source(last["file"])
+        if source is None:
+            return None
+        end = last["offset"] + last["tokLen"]
+        if "expansionLoc" in head["range"]["end"]:
+            end = source.end_of_macro_use(end)
+        start = first["offset"] if first["file"] == last["file"] else 0
+        extent = expanded.head()["range"]
+        text = self.text[extent["begin"]["offset"] : extent["end"]["offset"] + 1]
+        if len(text) > MAX_FUNCTION_BYTES:
+            raise BadInput(
+                f"{source.name}: {head['name']} is larger than the limit of "
+                f"{MAX_FUNCTION_BYTES // 2**20} MB a function, with its macros expanded"
+            )
+        line, column = source.position(start)
+        digest = self._digest(text, expanded, f"{source.name}:{column}", source.data[start:end])
+        last_line = source.position(end - 1)[0]
+        return FunctionInfo(source.name, head["name"], line, last_line, start, end, digest)
+
+    @cached_property
+    def _enums(self) -> list[tuple[set[str], str]]:
+        return [(set(_IDENTIFIER.findall(text)), text) for text in _ENUM.findall(self.text)]
+
+    def _digest(self, text: str, expanded: dump.Definition, place: str, written: bytes) -> str:
+        used = set(_IDENTIFIER.findall(text)) - {"enum"}
+        enums = [enum for names, enum in self._enums if names & used]
+        type_names = sorted(set(_TYPE_NAME.findall(expanded.text)))
+        parts = (place, written, text.split(), enums, type_names, self._flags)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+def _body_of(function: dump.Json) -> dump.Json:
+    body: dump.Json = next(part for part in function["inner"] if part["kind"] == "CompoundStmt")
+    return body
+
+
+def _without_unused_prototypes(text: str) -> str:
+    """Thousands of libc prototypes would be parsed again in each of three more clang runs."""
+    uses = Counter(_IDENTIFIER.findall(text))
+
+    def drop_unused(prototype: re.Match[str]) -> str:
+        follows_keyword = text[max(prototype.start() - 20, 0) : prototype.start()].rstrip()
+        unused = uses[prototype[1]] == 1 and follows_keyword.endswith((";", "}"))
+        return "" if unused else prototype[0]
+
+    return _LIBC_PROTOTYPE.sub(drop_unused, text)

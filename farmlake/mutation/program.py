@@ -1,0 +1,198 @@
+"""Analyse one C file: its sites, its candidate mutants and its marked IR."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+
+from farmlake.errors import CompileError
+from farmlake.ir import markers
+from farmlake.ir.module import MarkedModule, Site
+from farmlake.ir.rewrite import Rewriter, failed_bodies
+from farmlake.ir.syntax import DumpsDisagree, Node
+from farmlake.ir.terms import Term
+from farmlake.ir.unit import Function, FunctionInfo, Unit
+from farmlake.mutation.draft import Draft, Match
+from farmlake.mutation.matching import Matcher
+from farmlake.mutation.mutant import Mutant
+from farmlake.mutation.patches import Patcher
+from farmlake.mutation.rules import DELETE, TRAP
+from farmlake.mutation.statements import Statement, statements_of
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A mutant before TCE."""
+
+    mutant_id: str
+    site_id: str
+    statement_id: str
+    site: Site
+    match: Match
+    value_of: Node | None
+    """The expression whose value the site gives, if it gives one."""
+    statement: Statement
+    function: Function
+
+    @property
+    def term(self) -> Term:
+        return self.match.term
+
+    @cached_property
+    def mutant(self) -> Mutant:
+        spans, rule = self.function.spans, self.match.rule
+        edit = self.match.edit(Patcher(spans, self.statement))
+        node = self.match.place or self.match.node
+        offset = edit.start if edit else spans.offset(node)
+        return Mutant(
+            self.mutant_id,
+            spans.source.name,
+            self.function.info.name,
+            *spans.source.position(offset),
+            edit and edit.start,
+            edit and edit.end,
+            spans.source.text(edit.start, edit.end) if edit else spans.expanded(node),
+            edit and edit.replacement,
+            rule.id,
+            rule.operator,
+            self.site_id,
+            self.statement_id,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Analysed:
+    function: Function
+    statements: list[Statement]
+    drafts: dict[Statement, list[Draft]]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    unit: Unit
+    analysed: list[Analysed]
+    module: MarkedModule
+    candidates: list[Candidate]
+    """In source order."""
+    warnings: list[str] = field(default_factory=list)
+    """One for each function that had to be left without mutants."""
+
+    @property
+    def sites(self) -> list[Site]:
+        return list(self.module.sites.values())
+
+    @property
+    def functions(self) -> tuple[FunctionInfo, ...]:
+        """All of the user's functions, wanted or not."""
+        return self.unit.functions
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The user's files that were read, relative to the root."""
+        return self.unit.inputs
+
+
+def analyse(
+    root: Path,
+    file: str,
+    flags: Sequence[str] = (),
+    *,
+    cwd: Path | None = None,
+    wanted: Callable[[FunctionInfo], bool] | None = None,
+) -> Program:
+    """`file` and all reported paths are relative to `root`; paths in `flags`, to `cwd`.
+
+    Functions in the user's own headers are mutated too. With `wanted`, the others stay as they are.
+    """
+    unit = Unit(root, file, flags, cwd or root)
+    analysed, warnings = [], []
+    for info in filter(wanted, unit.functions):
+        try:
+            analysed.append(_analyse_function(unit, unit.parse(info)))
+        except DumpsDisagree:
+            warnings.append(_left_alone(info, "it reads differently once preprocessed"))
+    try:
+        module, sites = _mark(unit, analysed)
+    except CompileError as error:
+        failed = failed_bodies(str(error))
+        if not failed:
+            raise
+        warnings += [_left_alone(analysed[i].function.info, why) for i, why in failed.items()]
+        analysed = [item for index, item in enumerate(analysed) if index not in failed]
+        module, sites = _mark(unit, analysed)
+    candidates = [
+        candidate
+        for item in analysed
+        for candidate in _candidates(item, sites)
+        if candidate.site.number in module.sites
+    ]
+    return Program(unit, analysed, module, candidates, warnings)
+
+
+def _left_alone(info: FunctionInfo, reason: str) -> str:
+    return f"{info.file}:{info.first_line}: {info.name} is not mutated: {reason}"
+
+
+def _analyse_function(unit: Unit, function: Function) -> Analysed:
+    matcher = Matcher(function, unit.names, unit.text)
+    statements = statements_of(function.body)
+    return Analysed(function, statements, {s: matcher.drafts(s) for s in statements})
+
+
+def _mark(unit: Unit, analysed: Sequence[Analysed]) -> tuple[MarkedModule, dict[Draft, Site]]:
+    rewriter = Rewriter(unit.text)
+    sites: dict[Draft, Site] = {}
+    for item in analysed:
+        name = item.function.info.name
+        for draft in (draft for drafts in item.drafts.values() for draft in drafts):
+            site = Site(len(sites), name, tuple(draft.parameters), draft.result, draft.original)
+            sites[draft] = site
+            draft.install(rewriter, partial(_call, site, draft))
+        if item.function.result is not None:
+            # What a deleted `return` falls through to.
+            rewriter.wrap(item.function.body, lambda body: f"{{ {body} return 0; }}")
+    prelude = "".join(map(markers.declaration, sites.values()))
+    text = rewriter.unit(prelude, [item.function.body for item in analysed])
+    ir = unit.driver.lower(markers.without_register(text))
+    return MarkedModule.from_clang(ir, {site.number: site for site in sites.values()}), sites
+
+
+def _call(site: Site, draft: Draft, rewriter: Rewriter) -> str:
+    return markers.call(site, [text(rewriter) for text in draft.texts])
+
+
+def _short_hash(*parts: object) -> str:
+    text = "\0".join(map(str, parts))
+    return hashlib.blake2b(text.encode(errors="surrogateescape"), digest_size=8).hexdigest()
+
+
+def _expression_ids(item: Analysed) -> dict[Node, str]:
+    """From what an expression says and how many said the same before it, never from its offset."""
+    info, spans = item.function.info, item.function.spans
+    seen: Counter[str] = Counter()
+    ids = {}
+    for statement in item.statements:
+        for node in statement.nodes():
+            span = spans.tight(node)
+            # In a macro the text may hold __LINE__, so only the kind of expression counts.
+            text = spans.source.text(span.start, span.end) if span else node.kind + node.op
+            text = "".join(text.split())
+            ids[node] = _short_hash(info.file, info.name, text, seen[text])
+            seen[text] += 1
+    return ids
+
+
+def _candidates(item: Analysed, sites: dict[Draft, Site]) -> Iterator[Candidate]:
+    ids = _expression_ids(item)
+    for statement, drafts in item.drafts.items():
+        order = {node: index for index, node in enumerate(statement.nodes())}
+        matches = [(match, draft) for draft in drafts for match in draft.matches]
+        # TCE keeps the first of equal mutants: a delete, rather than a store that happens to vanish.
+        matches.sort(key=lambda m: (m[0].rule.replacement not in (DELETE, TRAP), order[m[0].node]))
+        for match, draft in matches:
+            site_id = ids[match.node]
+            mutant_id = _short_hash(site_id, match.rule.id, match.variant)
+            names = (mutant_id, site_id, ids[statement.root])
+            yield Candidate(*names, sites[draft], match, draft.value_of, statement, item.function)

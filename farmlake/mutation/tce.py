@@ -1,0 +1,90 @@
+"""Trivial compiler equivalence: drop the mutants that LLVM turns into the same code.
+
+Each site is first compared by itself. That is quick, and the answer holds for every site of the
+same shape. What is left is compared again within its whole function, if that is small enough.
+"""
+
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from itertools import groupby
+
+from farmlake.ir import terms as t
+from farmlake.ir.module import Site
+from farmlake.ir.optimiser import Comparer
+from farmlake.mutation.mutant import Mutant
+from farmlake.mutation.program import Candidate, Program
+from farmlake.mutation.statements import is_discarded, is_tested
+
+WHOLE_FUNCTION_SITES = 120
+"""In a function with more sites than this, only sites are compared: cost must stay linear."""
+_REMEMBERED_SHAPES = 20_000
+
+_distinct_by_shape: dict[Hashable, tuple[int, ...]] = {}
+
+
+def distinct_mutants(program: Program, functions: Collection[str] | None = None) -> list[Mutant]:
+    """The mutants that differ from the original and from each earlier one, in source order."""
+    return [candidate.mutant for candidate in distinct_candidates(program, functions)]
+
+
+def distinct_candidates(
+    program: Program, functions: Collection[str] | None = None
+) -> list[Candidate]:
+    comparer = Comparer(program.module)
+    kept: list[Candidate] = []
+    for function, group in groupby(program.candidates, key=lambda c: c.function):
+        if functions is None or function.info.name in functions:
+            candidates = _distinct_at_each_site(comparer, list(group))
+            size = comparer.function_size(candidates[0].site) if candidates else None
+            is_small = size is not None and size <= WHOLE_FUNCTION_SITES
+            kept += _distinct_in_function(comparer, candidates) if is_small else candidates
+    return kept
+
+
+def _firsts(texts: Iterable[Hashable], seen: set[Hashable]) -> Iterator[int]:
+    for index, text in enumerate(texts):
+        if text not in seen:
+            seen.add(text)
+            yield index
+
+
+def _distinct_at_each_site(comparer: Comparer, candidates: list[Candidate]) -> list[Candidate]:
+    by_site: dict[Site, list[Candidate]] = {}
+    for candidate in candidates:
+        by_site.setdefault(candidate.site, []).append(candidate)
+    kept = {
+        group[index] for group in by_site.values() for index in _distinct_at_site(comparer, group)
+    }
+    return [candidate for candidate in candidates if candidate in kept]
+
+
+def _distinct_at_site(comparer: Comparer, group: Sequence[Candidate]) -> tuple[int, ...]:
+    site, statement, node = group[0].site, group[0].statement, group[0].value_of
+    use, doing_nothing_is_delete = "value", False
+    if node is not None and is_discarded(node, statement):
+        use = "none"
+        has_effects = any(child.has_effects for child in node.children)
+        doing_nothing_is_delete = node is statement.root and not has_effects
+    elif node is not None and is_tested(node, statement):
+        use = "truth"
+    alike: tuple[t.Term, ...] = (t.Const(0, site.result),) if doing_nothing_is_delete else ()
+    terms = tuple(candidate.term for candidate in group)
+    constants = comparer.constant_operands(site)
+    shape = (site.parameters, site.result, site.original, constants, use, alike, terms)
+    if shape not in _distinct_by_shape:
+        if len(_distinct_by_shape) >= _REMEMBERED_SHAPES:
+            _distinct_by_shape.clear()
+        texts = comparer.alone(site, alike + terms, use)
+        known = 1 + len(alike)
+        _distinct_by_shape[shape] = tuple(_firsts(texts[known:], set(texts[:known])))
+    return _distinct_by_shape[shape]
+
+
+def _distinct_in_function(comparer: Comparer, candidates: list[Candidate]) -> list[Candidate]:
+    seen: set[Hashable] = set()
+    kept = []
+    for _, same_statement in groupby(candidates, key=lambda candidate: candidate.statement):
+        group = list(same_statement)
+        original, *texts = comparer.in_function(group)
+        seen.add(original)
+        kept += [group[index] for index in _firsts(texts, seen)]
+    return kept
