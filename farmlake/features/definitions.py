@@ -59,6 +59,9 @@ CONTEXT_FEATURES = (
     Feature("sibling_shape", "category", "what the parent's other operand is"),
     Feature("value_use", "category", "how the value is used"),
     Feature("literal_class", "category", "size of the constant here or in an operand"),
+    Feature("left_constant", "count", "value of this constant, or of a constant first operand"),
+    Feature("right_constant", "count", "value of a constant second operand"),
+    Feature("sibling_constant", "count", "value of the parent's other operand, if constant"),
     Feature("callee_class", "category", "kind of call that takes the value"),
     Feature("in_index", "flag", "part of an array index"),
     Feature("in_macro", "flag", "written in a macro"),
@@ -80,5 +83,15 @@ CONTEXT_FEATURES = (
 )
 """Features beyond the paper's, for rankers that may use more than FaRM does."""
 
-SITE_FEATURES = tuple(f for f in PAPER_FEATURES + CONTEXT_FEATURES if f.name != "type_mutant")
+LINKS = (
+    Feature("parent_site_id", "category", "the expression around this one"),
+    Feature("guard_id", "category", "the nearest condition that leads here, and which way it went"),
+)
+"""Ids that say which sites lie together. They are for choosing a set, never for a model."""
+
+SITE_FEATURES = tuple(
+    feature
+    for feature in PAPER_FEATURES + CONTEXT_FEATURES + LINKS
+    if feature.name != "type_mutant"
+)
 """The columns of a site table, after `site_id`. `type_mutant` is the mutant's own `rule`."""

@@ -68,6 +68,21 @@ class Analysed:
     statements: list[Statement]
     drafts: dict[Statement, list[Draft]]
 
+    @cached_property
+    def ids(self) -> dict[Node, str]:
+        """From what an expression says and how many said the same before it, not its offset."""
+        info, spans = self.function.info, self.function.spans
+        seen: Counter[str] = Counter()
+        ids = {}
+        for node in (node for statement in self.statements for node in statement.nodes()):
+            span = spans.tight(node)
+            # In a macro the text may hold __LINE__, so only the kind of expression counts.
+            text = spans.source.text(span.start, span.end) if span else node.kind + node.op
+            text = "".join(text.split())
+            ids[node] = _short_hash(info.file, info.name, text, seen[text])
+            seen[text] += 1
+        return ids
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -168,24 +183,8 @@ def _short_hash(*parts: object) -> str:
     return hashlib.blake2b(text.encode(errors="surrogateescape"), digest_size=8).hexdigest()
 
 
-def _expression_ids(item: Analysed) -> dict[Node, str]:
-    """From what an expression says and how many said the same before it, never from its offset."""
-    info, spans = item.function.info, item.function.spans
-    seen: Counter[str] = Counter()
-    ids = {}
-    for statement in item.statements:
-        for node in statement.nodes():
-            span = spans.tight(node)
-            # In a macro the text may hold __LINE__, so only the kind of expression counts.
-            text = spans.source.text(span.start, span.end) if span else node.kind + node.op
-            text = "".join(text.split())
-            ids[node] = _short_hash(info.file, info.name, text, seen[text])
-            seen[text] += 1
-    return ids
-
-
 def _candidates(item: Analysed, sites: dict[Draft, Site]) -> Iterator[Candidate]:
-    ids = _expression_ids(item)
+    ids = item.ids
     for statement, drafts in item.drafts.items():
         order = {node: index for index, node in enumerate(statement.nodes())}
         matches = [(match, draft) for draft in drafts for match in draft.matches]
