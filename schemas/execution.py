@@ -1,0 +1,111 @@
+"""What running the tests shows: the fault matrix, and the kill matrix as one list a mutant."""
+
+import pyarrow as pa
+
+from schemas.corpus import EXCLUDED_REASON, TEST_ID, TEST_INDEX
+from schemas.declare import Column, Invariant, ListReference, Reference, Table, View
+from schemas.mutation import MUTANT_ID
+
+KILL_KINDS = {1: "wrong_output", 2: "crash", 3: "timeout"}
+
+_TESTS = pa.list_(pa.int32())
+
+TEST_RUNS = Table(
+    "test_runs",
+    "Each test on the faulty and the fixed program, before any mutant runs.",
+    (
+        TEST_ID,
+        TEST_INDEX,
+        EXCLUDED_REASON,
+        Column("reveals_fault", pa.bool_(), "the faulty and fixed outcomes differ", False),
+        Column("steps", pa.int64(), "steps of the faulty program", False, low=0),
+        Column("details", pa.string(), "JSON: what else the executor noted", False),
+    ),
+    key=("test_index",),
+    stage="triage",
+    references=(Reference(("test_id", "test_index"), "test_inputs"),),
+)
+
+MUTANT_RUNS = Table(
+    "mutant_runs",
+    "One row an executed mutant. Tests are given by their `test_index`.",
+    (
+        MUTANT_ID,
+        Column("killed_by", _TESTS, "the tests that kill it"),
+        Column("kill_kinds", pa.list_(pa.int8()), f"how each of them does: {KILL_KINDS}"),
+        Column("reached_by", _TESTS, "the tests that evaluate its expression", False),
+        Column("infected_by", _TESTS, "the tests on which it computes another value", False),
+        Column("hits", pa.list_(pa.int64()), "evaluations on each test that reaches it", False),
+        Column("steps", pa.int64(), "steps that its runs take in all", False, low=0),
+        Column("killable", pa.bool_(), "some test kills it"),
+        Column(
+            "fault_revealing_ratio",
+            pa.float64(),
+            "share of its killing tests that reveal the fault",
+            required=False,
+            low=0,
+            high=1,
+        ),
+        Column("subsuming", pa.bool_(), "no other mutant's killing tests are a strict subset"),
+    ),
+    key=("mutant_id",),
+    stage="execute",
+    references=(
+        Reference(("mutant_id",), "mutants"),
+        ListReference("killed_by", "test_runs", "test_index"),
+    ),
+    invariants=(
+        Invariant("killable_means_killed", "killable = (size(killed_by) > 0)"),
+        Invariant("each_kill_has_a_kind", "size(kill_kinds) = size(killed_by)"),
+        Invariant(
+            "survivors_have_no_labels",
+            "killable OR (NOT subsuming AND coalesce(fault_revealing_ratio, 0) = 0)",
+        ),
+    ),
+)
+
+TESTS = View(
+    "tests",
+    "One row a test.",
+    """
+    SELECT i.project, i.subject_id, i.test_id, i.test_index,
+        coalesce(i.excluded_reason, r.excluded_reason) AS excluded_reason
+    FROM test_inputs i LEFT JOIN test_runs r
+      ON r.project = i.project AND r.subject_id = i.subject_id AND r.test_index = i.test_index
+    """,
+)
+
+FAULT_MATRIX = View(
+    "fault_matrix",
+    "One row a usable test of a subject that has a fixed version.",
+    """
+    SELECT project, subject_id, test_id, reveals_fault
+    FROM test_runs WHERE excluded_reason IS NULL AND reveals_fault IS NOT NULL
+    """,
+)
+
+KILL_MATRIX = View(
+    "kill_matrix",
+    "One row for each mutant and test that kills it.",
+    """
+    SELECT k.project, k.subject_id, k.mutant_id, t.test_id
+    FROM (
+        SELECT project, subject_id, mutant_id, explode(killed_by) AS test_index FROM mutant_runs
+    ) k JOIN test_runs t
+      ON t.project = k.project AND t.subject_id = k.subject_id AND t.test_index = k.test_index
+    """,
+)
+
+MUTANT_LABELS = View(
+    "mutant_labels",
+    "One row an executed mutant.",
+    """
+    SELECT project, subject_id, mutant_id, killable, fault_revealing_ratio, subsuming,
+        CAST(size(killed_by) AS INTEGER) AS killing_tests
+    FROM mutant_runs
+    """,
+    {"killing_tests": "how many tests kill it"},
+)
+
+TABLES = (TEST_RUNS, MUTANT_RUNS)
+VIEWS = (TESTS, FAULT_MATRIX, KILL_MATRIX, MUTANT_LABELS)
