@@ -39,7 +39,7 @@ def relations_in(sql: str) -> set[str]:
     words = set(re.findall(r"\w+", sql.lower()))
     for view in reversed(VIEWS.values()):
         if view.name in words:
-            words.update(re.findall(r"\w+", view.sql))
+            words.update(re.findall(r"(?:FROM|JOIN)\s+(\w+)", view.sql))
     return words
 
 

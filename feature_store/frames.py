@@ -55,7 +55,7 @@ class ArrowFrames(Frames):
                         subjects = rows["subject_id"].unique().to_pylist()
                         known = published.read(parent.name, subjects, columns)
                     connection.register(f"parent_{parent.name}", known)
-                checked = connection.execute(quality.checked_sql(table)).to_arrow_table()
+                checked = connection.sql(quality.checked_sql(table)).to_arrow_table()
                 found += quality.check(table, checked.to_pandas())
         return found
 

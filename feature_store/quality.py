@@ -1,6 +1,7 @@
 """Great Expectations suites, derived from the table declarations and shared by both engines."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -85,6 +86,8 @@ def checked_sql(table: Table) -> str:
 @cache
 def _context() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    # Great Expectations imports pyspark if it is installed, which then complains of pandas 3.
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas", FutureWarning)
     from great_expectations import get_context
     from great_expectations.data_context.types.base import ProgressBarsConfig
 

@@ -22,7 +22,7 @@ def run_query(snapshot: Snapshot, sql: str) -> Iterator[pa.RecordBatchReader]:
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         try:
             require_query(sql)
-            reader = connection.execute(sql).to_arrow_reader(8192)
+            reader = connection.sql(sql).to_arrow_reader(8192)
             yield pa.RecordBatchReader.from_batches(reader.schema, _explained(reader))
         except duckdb.CatalogException as error:
             names = ", ".join(sorted({*VIEWS, *TABLES}))

@@ -34,12 +34,12 @@ class Snapshot:
 
     def query(self, sql: str, params: Parameters = None) -> pa.Table:
         with duck.connect(self.dataset, sql) as connection:
-            return connection.execute(sql, params).to_arrow_table()
+            return connection.sql(sql, params=params).to_arrow_table()
 
     def stream(self, sql: str, params: Parameters = None) -> Iterator[dict[str, Any]]:
         """The rows of a query, a few thousand in memory at a time."""
         with duck.connect(self.dataset, sql) as connection:
-            for batch in connection.execute(sql, params).to_arrow_reader(2048):
+            for batch in connection.sql(sql, params=params).to_arrow_reader(2048):
                 yield from batch.to_pylist()
 
     def batches(self, stage: str, subject_ids: Collection[str] | None = None) -> pa.Table:
