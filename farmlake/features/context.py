@@ -1,6 +1,7 @@
 """Features beyond the paper's: what surrounds an expression, and how far it is from an output."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import networkx as nx
 
@@ -104,7 +105,7 @@ class ContextFeatures:
         path = [node]  # outwards, to the statement's root
         while path[-1] is not statement.root and path[-1].parent is not None:
             path.append(path[-1].parent)
-        steps = list(zip(path, path[1:], strict=False))
+        steps = list(pairwise(path))
         parent = path[1] if steps else None
         siblings = operands(parent) if parent else []
         sibling = next((other for other in siblings if other is not node), None)

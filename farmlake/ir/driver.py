@@ -37,9 +37,10 @@ class Driver:
 
     def preprocess(self) -> tuple[str, list[str]]:
         """The text after preprocessing, and the files that went into it."""
-        with tempfile.NamedTemporaryFile(suffix=".d") as rule:
-            text = self._run([*self._source(), "-E", "-P", "-MD", "-MT", "x", "-MF", rule.name])
-            names = _DEPENDENCY.findall(os.fsdecode(rule.read()).replace("\\\n", " "))[1:]
+        with tempfile.TemporaryDirectory() as scratch:
+            rule = Path(scratch, "rule")
+            text = self._run([*self._source(), "-E", "-P", "-MD", "-MT", "x", "-MF", str(rule)])
+            names = _DEPENDENCY.findall(os.fsdecode(rule.read_bytes()).replace("\\\n", " "))[1:]
         files = [re.sub(r"\\([ #])", r"\1", name).replace("$$", "$") for name in names]
         return text.decode("latin-1"), files
 

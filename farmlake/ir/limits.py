@@ -3,7 +3,7 @@
 MAX_FILE_BYTES = 16 * 2**20
 MAX_FUNCTION_BYTES = 2**20
 """After macros are expanded."""
-MAX_NESTING = 1000
+MAX_NESTING = 500
 """Levels of statements and expressions inside each other; each `else if` is one."""
 MAX_SYNTAX_BYTES = 2**30
 """Of clang's description of one file and its headers."""

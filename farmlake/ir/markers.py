@@ -8,7 +8,12 @@ from farmlake.ir.module import Parameter, Site
 from farmlake.ir.types import CType
 
 _BOX = "__float128" if platform.machine() == "x86_64" else "long double"
-_REGISTER = re.compile(r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|\bregister\b(?![^;,=)]*asm)""")
+_REGISTER = re.compile(
+    r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'"""
+    r"|(?P<type>\b\w+\s+)?\b(?P<keyword>register)\b(?![^;,=)]*asm)"
+)
+# `register i;` declares an int.
+_NO_TYPE = re.compile(r"[\s*]*(?!(?:int|char|short|long|unsigned|float|double)\b)\w+\s*[,;=\[]")
 
 
 def _passed_as(ctype: CType) -> str:
@@ -38,4 +43,10 @@ def without_register(text: str) -> str:
     """Markers take the addresses of variables, which `register` forbids."""
     if "register" not in text:
         return text
-    return _REGISTER.sub(lambda match: "" if match[0] == "register" else match[0], text)
+
+    def without(match: re.Match[str]) -> str:
+        if not match["keyword"]:
+            return match[0]
+        return match["type"] or ("int" if _NO_TYPE.match(text, match.end()) else "")
+
+    return _REGISTER.sub(without, text)

@@ -12,7 +12,8 @@ from farmlake.ir.module import MARKER_CALL, Change, MarkedModule, Site, argument
 from farmlake.ir.terms import Term
 
 _TRAP = "@__fl_trap_if"
-_NOISE = re.compile(rf"  call void {_TRAP}\(i1 false\)\n| +; preds = .*| #\d+$", re.M)
+_NEVER_TRAPS = f"  call void {_TRAP}(i1 false)\n"
+_PREDECESSORS = re.compile(r"; preds = .*")
 _BODY = re.compile(r"^define .*\n((?:.*\n)*?)\}\n", re.M)
 _LAYOUT = re.compile(r"^target .*\n", re.M)
 _BLOCK_ADDRESSES = re.compile(r"\b(blockaddress|indirectbr|callbr)\b")
@@ -29,10 +30,11 @@ def _optimised(module_text: str, *, anonymous: bool) -> str:
     with llvm.create_context() as context, llvm.parse_assembly(module_text, context) as module:
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
-        passes.add_instruction_combine_pass()
+        # Constants first: they fold the guards away cheaply, and leave instcombine half the work.
+        passes.add_sccp_pass()
         passes.add_simplify_cfg_pass()
         passes.add_instruction_combine_pass()
-        passes.add_aggressive_dce_pass()
+        passes.add_simplify_cfg_pass()
         if anonymous:
             passes.add_strip_symbols_pass()
         passes.run(module, llvm.create_pass_builder(_machine(), llvm.PipelineTuningOptions()))
@@ -199,4 +201,4 @@ class Comparer:
             variants.append(template.fill(fillings))
         text = "".join(variant.named(f"variant.{i}") for i, variant in enumerate(variants))
         optimised = _optimised(self._header(context) + text, anonymous=True)
-        return _BODY.findall(_NOISE.sub("", optimised))
+        return _BODY.findall(_PREDECESSORS.sub("", optimised.replace(_NEVER_TRAPS, "")))

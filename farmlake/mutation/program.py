@@ -188,7 +188,7 @@ def _candidates(item: Analysed, sites: dict[Draft, Site]) -> Iterator[Candidate]
     for statement, drafts in item.drafts.items():
         order = {node: index for index, node in enumerate(statement.nodes())}
         matches = [(match, draft) for draft in drafts for match in draft.matches]
-        # TCE keeps the first of equal mutants: a delete, rather than a store that happens to vanish.
+        # TCE keeps the first of equal mutants: a delete, not a store that happens to vanish.
         matches.sort(key=lambda m: (m[0].rule.replacement not in (DELETE, TRAP), order[m[0].node]))
         for match, draft in matches:
             site_id = ids[match.node]
