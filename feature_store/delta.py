@@ -24,6 +24,7 @@ _PROPERTIES = {
     _FORMAT_PROPERTY: str(FORMAT_VERSION),
     # A model names the versions it was trained on, so no version's log may expire.
     "delta.enableExpiredLogCleanup": "false",
+    "delta.deletedFileRetentionDuration": "interval 365 days",
     "delta.checkpointInterval": "50",
     "delta.dataSkippingNumIndexedCols": "3",
 }

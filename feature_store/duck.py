@@ -64,13 +64,13 @@ def _add_comments(connection: duckdb.DuckDBPyConnection, comments: dict[str, str
         "SELECT table_name, column_name FROM duckdb_columns() WHERE table_name IN ?",
         [list(comments)],
     ).fetchall()
-    statements = [f"COMMENT ON VIEW {name} IS {_quoted(text)}" for name, text in comments.items()]
+    statements = [f"COMMENT ON VIEW {name} IS {quoted(text)}" for name, text in comments.items()]
     statements += [
-        f'COMMENT ON COLUMN {name}."{column}" IS {_quoted(column_comment(name, column))}'
+        f'COMMENT ON COLUMN {name}."{column}" IS {quoted(column_comment(name, column))}'
         for name, column in columns
     ]
     connection.execute(";".join(statements))
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"

@@ -15,6 +15,7 @@ from feature_store import delta
 from feature_store.location import Location
 from feature_store.settings import Settings
 from feature_store.snapshot import Snapshot
+from feature_store.writers import commit_lock
 from schemas.catalog import TABLES
 from schemas.declare import FORMAT_VERSION, Table
 
@@ -79,7 +80,8 @@ class Lake:
 
     def append(self, table: Table, rows: pa.Table) -> None:
         """One commit of rows that have every stored column. Engines validate them first."""
-        delta.append(self.writable(table), table.conform(rows, stored=True))
+        with commit_lock(self.location, alone=False):
+            delta.append(self.writable(table), table.conform(rows, stored=True))
 
     def write_file(self, path: str, content: bytes) -> None:
         """Whole or not at all."""

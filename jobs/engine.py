@@ -6,16 +6,19 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import pyarrow as pa
 
 from farmlake.errors import GateFailed
 from feature_store.frames import ArrowFrames, Frames
+from feature_store.jars import spark_home
 from feature_store.lake import Lake
 from feature_store.publish import LogEntry, keep_aside, new_batch_id, publish
 from feature_store.settings import Settings
 from feature_store.snapshot import Snapshot
+from feature_store.spark_session import submitted
+from feature_store.writers import job_writer
 from jobs.job import Job, Unit
 from schemas.declare import Table
 from schemas.stages import STAGE_LOG, Status
@@ -70,6 +73,8 @@ class Batch:
 
 
 class Engine(ABC):
+    name: ClassVar[str]
+
     def __init__(self, lake: Lake, settings: Settings, progress: Progress = no_progress) -> None:
         self.lake = lake
         self.settings = settings
@@ -122,6 +127,10 @@ class Engine(ABC):
             raise GateFailed(f"{violations[0]}; see {self.lake.location.child(report)}")
         self._commit(table, rows)
 
+    def explained_failures(self) -> AbstractContextManager[None]:
+        """Turns the engine's own exceptions into messages for a user."""
+        return nullcontext()
+
     def append_log(self, rows: pa.Table) -> None:
         self._commit(STAGE_LOG, rows)
 
@@ -153,8 +162,17 @@ def open_engine(
     lake: Lake, settings: Settings, progress: Progress = no_progress
 ) -> Iterator[Engine]:
     """Spark if the settings name a master, else the local engine."""
-    from jobs.local_engine import LocalEngine
+    engine: Engine
+    if settings.master or submitted():
+        spark_home()
+        from jobs.spark_engine import SparkEngine
 
-    with closing(LocalEngine(lake, settings, progress)) as engine:
+        engine = SparkEngine(lake, settings, progress)
+    else:
+        from jobs.local_engine import LocalEngine
+
+        engine = LocalEngine(lake, settings, progress)
+    with job_writer(lake.location, spark=engine.name == "spark"), closing(engine):
         lake.ensure_tables()
-        yield engine
+        with engine.explained_failures():
+            yield engine

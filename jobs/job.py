@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import pyarrow as pa
 
+from farmlake.errors import MissingTool
 from feature_store.publish import LogEntry
 from feature_store.snapshot import Snapshot
 from schemas.catalog import TABLES
@@ -91,6 +92,13 @@ class Unit:
             budget=self.budget,
         )
         return StageResult(entry, tables)
+
+    def require_recipe(self, own: str) -> None:
+        """Rows from a worker with other versions would be stored under the driver's recipe."""
+        if not self.recipe.startswith(own):
+            raise MissingTool(
+                f"a worker has {own}, and the driver {self.recipe}: install one farmlake on both"
+            )
 
     def split(self, shards: int) -> list["Unit"]:
         return [replace(self, shard=shard, shards=shards) for shard in range(shards)]

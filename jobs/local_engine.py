@@ -31,6 +31,8 @@ _QUEUED_PER_WORKER = 8
 
 
 class LocalEngine(Engine):
+    name = "local"
+
     def __init__(self, lake: Lake, settings: Settings, progress: Progress = no_progress) -> None:
         super().__init__(lake, settings, progress)
         self._size = settings.workers or len(os.sched_getaffinity(0))
