@@ -1,0 +1,109 @@
+"""The columns that models read, and which feature each one stands for."""
+
+from dataclasses import dataclass
+
+from farmlake.features.definitions import CONTEXT_FEATURES, PAPER_FEATURES, Feature
+from farmlake.mutation.rules import BINARY_OPERATORS, DELETE, PATTERNS, RULES, TRAP
+from farmlake.selection.effects import EFFECTS
+
+ENCODING_VERSION = 1
+"""Raise it when a column keeps its name and changes its meaning."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    feature: str
+    meaning: str
+    categorical: bool = False
+
+
+def _family(name: str) -> str:
+    name = name.removesuffix("_swapped")
+    if name in (DELETE, TRAP, "statement", "jump", "call", "switch") or "_case" in name:
+        return "statement"
+    if name.startswith(("ptr_", "deref_", "pointe")) or name in ("address", "null"):
+        return "pointer"
+    if name in ("eq", "ne", "lt", "le", "gt", "ge", "land", "lor", "not"):
+        return "condition"
+    if name in BINARY_OPERATORS:
+        return "arithmetic"
+    if name.startswith(("assign", "pre", "post")):
+        return "write"
+    return "constant" if name in ("const", "zero", "plus_one", "minus_one") else "value"
+
+
+TALLY_FAMILY = {f"pattern:{name}": f"pattern:{_family(name)}" for name in PATTERNS} | {
+    f"replacement:{rule.replacement}": f"replacement:{_family(rule.replacement)}"
+    for rule in RULES.values()
+}
+"""The paper keeps a column for each pattern and replacement, 1,070 in all. Families keep 70."""
+TALLY_FAMILIES = tuple(sorted(set(TALLY_FAMILY.values())))
+
+RULE_COLUMNS = (
+    Column("pattern", "type_mutant", "what is mutated", True),
+    Column("replacement", "type_mutant", "what it becomes", True),
+)
+EFFECT_COLUMNS = tuple(Column(name, name, meaning) for name, meaning in EFFECTS.items())
+EVIDENCE_COLUMNS = tuple(
+    Column(name, name, meaning)
+    for name, meaning in {
+        "tests_run": "tests that it survived",
+        "tests_reaching": "tests that reach it",
+        "tests_infected": "tests in which it computes another value",
+        "share_reaching": "share of the tests that reach it",
+        "share_infected": "share of the reaching tests in which it computes another value",
+        "hits_per_test": "times that a reaching test runs it",
+    }.items()
+)
+
+
+def _plain(feature: Feature) -> Column:
+    return Column(feature.name, feature.name, feature.meaning, feature.kind == "category")
+
+
+def _scaled(feature: Feature) -> list[Column]:
+    parts = TALLY_FAMILIES if feature.kind == "tally" else ("scaled",)
+    return [Column(f"{feature.name}:{part}", feature.name, feature.meaning) for part in parts]
+
+
+PLAIN_FEATURES = tuple(
+    feature
+    for feature in PAPER_FEATURES + CONTEXT_FEATURES
+    if feature.kind != "tally" and feature.name != "type_mutant"
+)
+SCALED_FEATURES = tuple(f for f in PAPER_FEATURES if f.kind in ("count", "tally"))
+PLAIN_COLUMNS = tuple(map(_plain, PLAIN_FEATURES))
+SCALED_COLUMNS = tuple(column for feature in SCALED_FEATURES for column in _scaled(feature))
+
+SITE_COLUMNS = PLAIN_COLUMNS + SCALED_COLUMNS
+MUTANT_COLUMNS = RULE_COLUMNS + EFFECT_COLUMNS + EVIDENCE_COLUMNS
+COLUMNS = {column.name: column for column in SITE_COLUMNS + MUTANT_COLUMNS}
+
+
+def _names(*groups: tuple[Column, ...]) -> tuple[str, ...]:
+    return tuple(column.name for group in groups for column in group)
+
+
+PAPER = _names(RULE_COLUMNS, SCALED_COLUMNS) + tuple(
+    f.name for f in PLAIN_FEATURES if f in PAPER_FEATURES and f.kind != "count"
+)
+"""The paper's 28 features, with counts scaled to [0, 1] within the program."""
+
+STATEMENT = (
+    "complexity:scaled",
+    "cfg_depth:scaled",
+    "cfg_pred_num:scaled",
+    "cfg_succ_num:scaled",
+    "type_stmt_bb",
+    "statement_kind",
+    "root_kind",
+    "loop_depth",
+    "branch_depth",
+)
+"""What the mutants of one statement share."""
+
+CONTEXT = _names(RULE_COLUMNS, EFFECT_COLUMNS, PLAIN_COLUMNS)
+"""Nothing here is scaled by the program, so an edit to another function moves no score."""
+
+SURVIVOR = CONTEXT + _names(EVIDENCE_COLUMNS)

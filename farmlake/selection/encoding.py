@@ -1,0 +1,205 @@
+"""Turn one program's mutants and site features into numbers. Training and serving both use it."""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from farmlake.errors import BadInput
+from farmlake.mutation.mutant import Mutant
+from farmlake.mutation.rules import RULES
+from farmlake.selection.columns import (
+    EVIDENCE_COLUMNS,
+    MUTANT_COLUMNS,
+    PLAIN_FEATURES,
+    SCALED_FEATURES,
+    SITE_COLUMNS,
+    TALLY_FAMILIES,
+    TALLY_FAMILY,
+)
+from farmlake.selection.effects import EFFECTS, Setting, effects_at
+from farmlake.selection.hashing import hashes_of
+
+MUTANT_FIELDS = ("mutant_id", "rule", "site_id", "statement_id")
+"""The columns of a table of mutants that ranking reads."""
+
+_SITE_INDEX = {column.name: index for index, column in enumerate(SITE_COLUMNS)}
+_MUTANT_INDEX = {column.name: index for index, column in enumerate(MUTANT_COLUMNS)}
+_FAMILY_INDEX = {key: TALLY_FAMILIES.index(family) for key, family in TALLY_FAMILY.items()}
+_MIRRORED = {"eq": "eq", "ne": "ne", "lt": "gt", "le": "ge", "gt": "lt", "ge": "le"}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a test suite showed of the mutants that survived it, one count a mutant."""
+
+    tests: int
+    reached: Sequence[int] | np.ndarray
+    """Tests that ran the mutated expression."""
+    infected: Sequence[int] | np.ndarray
+    """Tests in which the mutant computed another value there."""
+    hits: Sequence[int] | np.ndarray
+    """Times that the mutated expression ran, over all those tests."""
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """The mutants of one program. Every array but `site_values` has one row a mutant."""
+
+    hashes: np.ndarray
+    rules: np.ndarray
+    site: np.ndarray
+    statement: np.ndarray
+    region: np.ndarray
+    """Equal for mutants that the same branch of the same condition leads to."""
+    site_values: np.ndarray
+    mutant_values: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.hashes)
+
+    @cached_property
+    def sdl(self) -> np.ndarray:
+        return np.array([RULES[rule].sdl for rule in self.rules], bool)
+
+    @cached_property
+    def e_selective(self) -> np.ndarray:
+        return np.array([RULES[rule].e_selective for rule in self.rules], bool)
+
+    def matrix(self, names: Sequence[str]) -> np.ndarray:
+        matrix = self.site_values[:, [_SITE_INDEX.get(name, 0) for name in names]][self.site]
+        for position, name in enumerate(names):
+            if name not in _SITE_INDEX:
+                matrix[:, position] = self.mutant_values[:, _MUTANT_INDEX[name]]
+        return matrix
+
+    def column(self, name: str) -> np.ndarray:
+        return self.matrix([name])[:, 0]
+
+    def take(self, rows: np.ndarray | slice) -> "Encoded":
+        return Encoded(
+            self.hashes[rows],
+            self.rules[rows],
+            self.site[rows],
+            self.statement[rows],
+            self.region[rows],
+            self.site_values,
+            self.mutant_values[rows],
+        )
+
+    def with_evidence(self, evidence: Evidence) -> "Encoded":
+        reached, infected, hits = (
+            np.asarray(counts, np.float64)
+            for counts in (evidence.reached, evidence.infected, evidence.hits)
+        )
+        reaching = np.where(reached > 0, reached, np.nan)
+        values = self.mutant_values.copy()
+        values[:, -len(EVIDENCE_COLUMNS) :] = np.column_stack(
+            (
+                np.full(len(self), evidence.tests),
+                reached,
+                infected,
+                reached / max(evidence.tests, 1),
+                infected / reaching,
+                hits / reaching,
+            )
+        )
+        return replace(self, mutant_values=values)
+
+
+@cache
+def category_hash(value: str | None) -> float:
+    """24 bits, which a float32 holds exactly. A model knows its categories by these alone."""
+    return np.nan if value is None else float(zlib.crc32(value.encode()) >> 8)
+
+
+def encode(mutants: Sequence[Mutant] | pa.Table, sites: pa.Table) -> Encoded:
+    ids, rules, site_ids, statement_ids = (
+        mutants[name].to_pylist()
+        if isinstance(mutants, pa.Table)
+        else [getattr(mutant, name) for mutant in mutants]
+        for name in MUTANT_FIELDS
+    )
+    if unknown := set(rules) - RULES.keys():
+        raise BadInput(
+            f"Rule {min(unknown)} is not in this version's rule set: run `farmlake mutate` again."
+        )
+    row_of = {site_id: row for row, site_id in enumerate(sites["site_id"].to_pylist())}
+    site = np.fromiter((row_of[site_id] for site_id in site_ids), np.intp)
+    return Encoded(
+        hashes_of(ids),
+        np.array(rules, object),
+        site,
+        _numbered(statement_ids),
+        _numbered(sites["guard_id"].to_pylist())[site],
+        _site_values(sites),
+        _mutant_values(rules, site.tolist(), _settings(sites)),
+    )
+
+
+def _numbered(names: Iterable[str]) -> np.ndarray:
+    numbers: dict[str, int] = {}
+    return np.fromiter((numbers.setdefault(name, len(numbers)) for name in names), np.intp)
+
+
+def _site_values(sites: pa.Table) -> np.ndarray:
+    if not sites.num_rows:
+        return np.empty((0, len(SITE_COLUMNS)), np.float32)
+    plain = {}
+    for feature in PLAIN_FEATURES:
+        values = sites[feature.name].to_pylist()
+        if feature.kind == "category":
+            values = list(map(category_hash, values))
+        plain[feature.name] = np.array(values, np.float32)
+    counts = np.column_stack(
+        [
+            _tally(sites[feature.name]) if feature.kind == "tally" else plain[feature.name]
+            for feature in SCALED_FEATURES
+        ]
+    )
+    low, span = counts.min(axis=0), np.ptp(counts, axis=0)
+    scaled = (counts - low) / np.where(span > 0, span, 1)
+    return np.column_stack([*plain.values(), scaled]).astype(np.float32)
+
+
+def _tally(column: pa.ChunkedArray) -> np.ndarray:
+    maps = column.combine_chunks()
+    offsets = np.from_dlpack(maps.offsets)
+    entries = slice(int(offsets[0]), int(offsets[-1]))
+    keys = maps.keys[entries].dictionary_encode()
+    families = np.array([_FAMILY_INDEX[key] for key in keys.dictionary.to_pylist()], np.intp)
+    rows = np.repeat(np.arange(len(maps)), np.diff(offsets))
+    cells = rows * len(TALLY_FAMILIES) + families[np.from_dlpack(keys.indices).astype(int)]
+    sums = np.bincount(cells, np.from_dlpack(maps.items[entries]), len(maps) * len(TALLY_FAMILIES))
+    return sums.reshape(len(maps), -1)
+
+
+def _settings(sites: pa.Table) -> list[Setting]:
+    constants = ("left_constant", "right_constant", "sibling_constant")
+    names = (*constants, "value_use", "type_ast_parent", "operand_position")
+    settings = []
+    for left, right, sibling, use, parent, position in zip(
+        *(sites[name].to_pylist() for name in names), strict=True
+    ):
+        setting = Setting(left, right, use == "tested")
+        if parent in _MIRRORED and sibling is not None:
+            comparison = parent if position == 1 else _MIRRORED[parent]
+            setting = setting._replace(compared_by=comparison, compared_with=sibling)
+        settings.append(setting)
+    return settings
+
+
+def _mutant_values(rules: list[str], site: list[int], settings: list[Setting]) -> np.ndarray:
+    values = np.full((len(rules), len(MUTANT_COLUMNS)), np.nan, np.float32)
+    values[:, 0] = [category_hash(RULES[rule].pattern) for rule in rules]
+    values[:, 1] = [category_hash(RULES[rule].replacement) for rule in rules]
+    unknown = np.full(len(EFFECTS), np.nan, np.float32)
+    if rules:
+        values[:, 2 : 2 + len(EFFECTS)] = [
+            effects_at(RULES[rule].pattern, settings[row]).get(rule, unknown)
+            for rule, row in zip(rules, site, strict=True)
+        ]
+    return values

@@ -1,0 +1,95 @@
+"""What a model predicts. Each head is one booster, declared here once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from farmlake.selection import columns
+from farmlake.selection.outcomes import Outcomes
+
+
+@dataclass(frozen=True)
+class Head:
+    name: str
+    meaning: str
+    columns: tuple[str, ...]
+    label: Callable[[Outcomes], np.ndarray]
+    """A value in [0, 1] for each mutant, or NaN where the mutant teaches this head nothing."""
+    trees: int = 1000
+    depth: int = 5
+    rate: float = 0.1
+    min_leaf: float = 1
+    """XGBoost's `min_child_weight`."""
+    column_share: float = 1
+    on_survivors: bool = False
+    """Whether it judges the survivors of a test suite, with what their runs showed."""
+
+
+def _if_nontrivial(outcomes: Outcomes, label: np.ndarray) -> np.ndarray:
+    return np.where(outcomes.nontrivial, label, np.nan)
+
+
+def killable(outcomes: Outcomes) -> np.ndarray:
+    return outcomes.killable
+
+
+def ratio(outcomes: Outcomes) -> np.ndarray:
+    return _if_nontrivial(outcomes, outcomes.ratio)
+
+
+def on_fixed_line(outcomes: Outcomes) -> np.ndarray:
+    return outcomes.on_fixed_line
+
+
+def hardness(outcomes: Outcomes) -> np.ndarray:
+    """The chance that a killable mutant survives a few random tests."""
+    return np.where(outcomes.killable, (1 - outcomes.share) ** 4, np.nan)
+
+
+HEADS = {
+    head.name: head
+    for head in (
+        Head("revealing", "FaRM's predicted fault-revealing ratio", columns.PAPER, ratio),
+        Head("killable", "FaRM's predicted chance that a test kills it", columns.PAPER, killable),
+        Head(
+            "defect",
+            "predicted chance that its statement is faulty",
+            columns.STATEMENT,
+            on_fixed_line,
+            trees=100,
+        ),
+        Head(
+            "plus_killable",
+            "predicted chance that a test kills it, from every feature",
+            columns.CONTEXT,
+            killable,
+            trees=300,
+            depth=7,
+            min_leaf=5,
+            column_share=0.5,
+        ),
+        Head(
+            "plus_hardness",
+            "predicted chance that it survives a few random tests, if a test can kill it",
+            columns.CONTEXT,
+            hardness,
+            trees=300,
+            depth=7,
+            min_leaf=10,
+            column_share=0.5,
+        ),
+        Head(
+            "survivor",
+            "predicted fault-revealing ratio of a mutant that survived a test suite",
+            columns.SURVIVOR,
+            ratio,
+            trees=150,
+            min_leaf=20,
+            column_share=0.5,
+            on_survivors=True,
+        ),
+    )
+}
+STATIC_HEADS = tuple(name for name, head in HEADS.items() if not head.on_survivors)
+"""The heads that need no test run."""

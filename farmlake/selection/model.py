@@ -1,0 +1,164 @@
+"""A trained model: one zip file that holds a manifest and an XGBoost booster for each head."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from farmlake.errors import BadInput
+from farmlake.features.definitions import FEATURE_VERSION
+from farmlake.mutation.rules import RULE_SET_VERSION
+from farmlake.selection.columns import COLUMNS, ENCODING_VERSION
+from farmlake.selection.encoding import Encoded
+from farmlake.selection.native import Predictor
+
+MODEL_FORMAT = 1
+PACKAGED_MODEL = Path(__file__).with_name("default-model.zip")
+CURRENT_VERSIONS = {
+    "features": FEATURE_VERSION,
+    "rule set": RULE_SET_VERSION,
+    "encoding": ENCODING_VERSION,
+}
+
+_MANIFEST = "manifest.json"
+_LARGEST_PART = 1 << 30
+_ROWS_AT_ONCE = 50_000
+_RETRAIN = "Retrain it with `farmlake mutate`, `farmlake execute` and `farmlake train`."
+
+Categories = Mapping[str, Sequence[float]]
+"""For each categorical column, the sorted hashes of the values seen in training."""
+
+
+class StaleModel(BadInput):
+    """The model opens, but was made for other features or rules than this version computes."""
+
+
+def with_category_codes(matrix: np.ndarray, names: Sequence[str], seen: Categories) -> np.ndarray:
+    """Replace each category's hash, in place, by its number. An unseen one counts as missing."""
+    for position, name in enumerate(names):
+        if name in seen:
+            known = np.append(np.array(seen[name], np.float32), np.float32(np.inf))
+            codes = np.searchsorted(known[:-1], matrix[:, position])
+            matrix[:, position] = np.where(known[codes] == matrix[:, position], codes, np.nan)
+    return matrix
+
+
+class Model:
+    def __init__(self, content: bytes, label: str) -> None:
+        self.content = content
+        self.label = label
+        self._predictors: dict[str, Predictor] = {}
+        try:
+            self.manifest: dict[str, Any] = json.loads(self._part(_MANIFEST))
+            if self.manifest["format"] > MODEL_FORMAT:
+                raise BadInput(f"Model {label} was written by a newer farmlake: upgrade farmlake.")
+            self.heads: dict[str, list[str]] = dict(self.manifest["heads"])
+            self._categories: Categories = dict(self.manifest["categories"])
+            self._versions = dict(self.manifest["versions"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise BadInput(f"{label} is not a farmlake model: its manifest is damaged.") from error
+
+    @classmethod
+    def assemble(
+        cls,
+        boosters: Mapping[str, bytes],
+        columns: Mapping[str, Sequence[str]],
+        categories: Categories,
+        training: Mapping[str, Any],
+    ) -> "Model":
+        manifest = {
+            "format": MODEL_FORMAT,
+            "versions": CURRENT_VERSIONS,
+            "heads": {head: list(columns[head]) for head in boosters},
+            "categories": categories,
+            "training": training,
+        }
+        parts = {_MANIFEST: json.dumps(manifest, sort_keys=True).encode()}
+        parts |= {f"{head}.ubj": saved for head, saved in boosters.items()}
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            for name, part in parts.items():
+                # A bare ZipInfo has a fixed date, so equal models are equal files.
+                archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+        return cls(content.getvalue(), "the new model")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.content, self.label)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()[:16]
+
+    @property
+    def staleness(self) -> str | None:
+        """Why this version of farmlake cannot score with the model, or None if it can."""
+        for what, current in CURRENT_VERSIONS.items():
+            if (made_for := self._versions.get(what)) != current:
+                return (
+                    f"was made for version {made_for} of the {what}, and this is version {current}"
+                )
+        if unknown := {name for names in self.heads.values() for name in names} - COLUMNS.keys():
+            return f"reads the feature {min(unknown)}, which this version lacks"
+        return None
+
+    def predicts(self, heads: Iterable[str]) -> bool:
+        return all(head in self.heads for head in heads)
+
+    def require_current(self) -> None:
+        if self.staleness:
+            raise StaleModel(f"Model {self.label} {self.staleness}. {_RETRAIN}")
+
+    def booster(self, head: str) -> bytes:
+        """The head in XGBoost's own format, which `xgboost.Booster.load_model` reads."""
+        return self._part(f"{head}.ubj")
+
+    def predict(self, head: str, mutants: Encoded) -> np.ndarray:
+        predictor = self._predictor(head)
+        starts = range(0, max(len(mutants), 1), _ROWS_AT_ONCE)
+        parts = (mutants.take(slice(start, start + _ROWS_AT_ONCE)) for start in starts)
+        return np.concatenate([predictor.predict(self._rows(head, p)) for p in parts], dtype=float)
+
+    def contributions(self, head: str, mutants: Encoded) -> np.ndarray:
+        """One row a mutant and one column for each of `heads[head]`, in log-odds."""
+        return self._predictor(head).contributions(self._rows(head, mutants))
+
+    def _rows(self, head: str, mutants: Encoded) -> np.ndarray:
+        names = self.heads[head]
+        return with_category_codes(mutants.matrix(names), names, self._categories)
+
+    def _predictor(self, head: str) -> Predictor:
+        if head not in self._predictors:
+            self.require_current()
+            if head not in self.heads:
+                raise StaleModel(f"Model {self.label} does not predict `{head}`. {_RETRAIN}")
+            self._predictors[head] = Predictor(self.booster(head))
+        return self._predictors[head]
+
+    def _part(self, name: str) -> bytes:
+        try:
+            with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+                if archive.getinfo(name).file_size > _LARGEST_PART:
+                    raise BadInput(f"Model {self.label} is too large: {name} is over 1 GB.")
+                return archive.read(name)
+        except (zipfile.BadZipFile, zlib.error, KeyError) as error:
+            raise BadInput(f"{self.label} is not a farmlake model: cannot read {name}.") from error
+
+
+def load_model(path: Path | str, label: str | None = None) -> Model:
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise BadInput(f"Cannot read the model {path}: {error.strerror}.") from error
+    return Model(content, label or str(path))
+
+
+@cache
+def packaged_model() -> Model | None:
+    return load_model(PACKAGED_MODEL, "packaged") if PACKAGED_MODEL.exists() else None

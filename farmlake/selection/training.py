@@ -1,0 +1,178 @@
+"""Draw a bounded sample from each subject, and fit a model's heads to it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from farmlake.errors import BadInput
+from farmlake.selection.columns import COLUMNS
+from farmlake.selection.hashing import uniform
+from farmlake.selection.heads import HEADS, Head
+from farmlake.selection.model import Categories, Model, with_category_codes
+from farmlake.selection.outcomes import TRIVIAL_SHARE, ExecutedSubject
+
+SUITE_SHARES = (0.1, 0.25, 0.5, 1.0)
+"""The sizes of the passing suites whose survivors are examples, as shares of the passing tests."""
+
+_COLUMN_INDEX = {name: index for index, name in enumerate(COLUMNS)}
+_ROWS_FOR_A_TREE = 60
+_FEWEST_TREES = 40
+
+
+class TooFewFaults(BadInput):
+    """The data holds too little to learn from."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The training rows of one subject."""
+
+    subject_id: str
+    project: str
+    group: str
+    values: np.ndarray
+    """One column for each of COLUMNS."""
+    weights: np.ndarray
+    labels: Mapping[str, np.ndarray]
+    """By head; NaN in the rows that a head does not learn from."""
+
+
+def draw_sample(
+    subject: ExecutedSubject, rows: int, seed: int = 0, heads: Iterable[Head] = HEADS.values()
+) -> Sample:
+    heads = tuple(heads)
+    views = [(subject, rows, False)]
+    if any(head.on_survivors for head in heads) and not subject.outcomes.reveals.all():
+        each = max(1, rows // 2 // len(SUITE_SHARES))
+        views += [(subject.after_passing_suite(share, seed), each, True) for share in SUITE_SHARES]
+    values, weights = [], []
+    labels: dict[str, list[np.ndarray]] = {head.name: [] for head in heads}
+    for number, (view, count, survivors) in enumerate(views):
+        chosen, weight = _choose_rows(view, count, f"sample {subject.subject_id} {seed} {number}")
+        values.append(view.mutants.take(chosen).matrix(tuple(COLUMNS)))
+        weights.append(weight)
+        for head in heads:
+            label = head.label(view.outcomes)[chosen]
+            labels[head.name].append(np.where(head.on_survivors == survivors, label, np.nan))
+    return Sample(
+        subject.subject_id,
+        subject.project,
+        subject.group,
+        np.concatenate(values),
+        np.concatenate(weights, dtype=np.float32),
+        {name: np.concatenate(parts, dtype=np.float32) for name, parts in labels.items()},
+    )
+
+
+def _choose_rows(subject: ExecutedSubject, count: int, seed: str) -> tuple[np.ndarray, np.ndarray]:
+    """Priority sampling. Most mutants die at once and teach little, so the others are drawn more
+    often and weigh less: the weighted sample still stands for the whole subject."""
+    importance = np.where(subject.outcomes.share < TRIVIAL_SHARE, 3.0, 1.0)
+    priority = importance / (1 - uniform(subject.mutants.hashes, seed))
+    order = np.argsort(-priority)
+    if len(order) <= count:
+        return order, np.ones(len(order))
+    weights = np.maximum(1, priority[order[count]] / importance[order[:count]])
+    return order[:count], weights / weights.mean()
+
+
+def with_shuffled_labels(samples: Sequence[Sample], seed: int = 0) -> list[Sample]:
+    """The control: labels and their weights dealt out again over all rows of all subjects."""
+    weights = np.concatenate([sample.weights for sample in samples])
+    order = np.random.default_rng(seed).permutation(len(weights))
+    cuts = np.cumsum([len(sample.weights) for sample in samples])[:-1]
+    dealt = np.split(order, cuts)
+    labels = {name: np.concatenate([s.labels[name] for s in samples]) for name in samples[0].labels}
+    return [
+        replace(sample, weights=weights[rows], labels={n: v[rows] for n, v in labels.items()})
+        for sample, rows in zip(samples, dealt, strict=True)
+    ]
+
+
+def fit(
+    samples: Sequence[Sample],
+    heads: Iterable[Head] = HEADS.values(),
+    *,
+    seed: int = 0,
+    threads: int = 1,
+    most_trees: int | None = None,
+) -> Model:
+    """The same samples give the same model, in whatever order they come."""
+    heads = tuple(heads)
+    if not samples:
+        raise TooFewFaults("There is no executed subject to train on.")
+    samples = sorted(samples, key=lambda sample: (sample.project, sample.subject_id))
+    values = np.concatenate([sample.values for sample in samples])
+    weights = np.concatenate([sample.weights for sample in samples])
+    categories = _categories(values, {name for head in heads for name in head.columns})
+    with_category_codes(values, tuple(COLUMNS), categories)
+
+    def fit_head(head: Head) -> tuple[bytes, dict[str, int]]:
+        labels = np.concatenate([sample.labels[head.name] for sample in samples])
+        rows = np.flatnonzero(~np.isnan(labels))
+        # A small sample has nothing more to say after a few trees.
+        trees = min(head.trees, max(_FEWEST_TREES, len(rows) // _ROWS_FOR_A_TREE))
+        trees = min(trees, most_trees or trees) if len(rows) else 0
+        matrix = values[np.ix_(rows, np.array([_COLUMN_INDEX[name] for name in head.columns]))]
+        saved = _boost(head, matrix, labels[rows], weights[rows], trees, seed)
+        return saved, {"rows": len(rows), "trees": trees, "depth": head.depth}
+
+    # One thread a booster, so that the number of cores cannot change a sum.
+    with ThreadPoolExecutor(threads) as pool:
+        fitted = dict(zip((head.name for head in heads), pool.map(fit_head, heads), strict=True))
+    sizes = {name: size for name, (_, size) in fitted.items()}
+    return Model.assemble(
+        {name: saved for name, (saved, _) in fitted.items()},
+        {head.name: head.columns for head in heads},
+        categories,
+        {"subjects": len(samples), "seed": seed, "heads": sizes},
+    )
+
+
+def _categories(values: np.ndarray, names: set[str]) -> Categories:
+    seen = {
+        name: np.unique(values[:, _COLUMN_INDEX[name]])
+        for name in sorted(names)
+        if COLUMNS[name].categorical
+    }
+    return {name: found[~np.isnan(found)].astype(int).tolist() for name, found in seen.items()}
+
+
+def _boost(
+    head: Head,
+    matrix: np.ndarray,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    trees: int,
+    seed: int,
+) -> bytes:
+    import xgboost
+
+    if not len(labels):  # no fix is known, say: the head then has no opinion
+        matrix = np.zeros((1, len(head.columns)), np.float32)
+        labels, weights = np.array([0.5]), np.ones(1)
+    parameters: dict[str, Any] = {
+        "objective": "reg:logistic",
+        "base_score": float(np.clip(np.average(labels, weights=weights), 1e-3, 1 - 1e-3)),
+        "max_depth": head.depth,
+        "learning_rate": head.rate,
+        "subsample": 0.5,
+        "colsample_bynode": head.column_share,
+        "min_child_weight": head.min_leaf,
+        "max_bin": 32,
+        "seed": seed,
+        "nthread": 1,
+    }
+    data = xgboost.QuantileDMatrix(
+        matrix,
+        labels,
+        weight=weights,
+        feature_types=["c" if COLUMNS[name].categorical else "q" for name in head.columns],
+        enable_categorical=True,
+        max_bin=parameters["max_bin"],
+        nthread=1,
+    )
+    return bytes(xgboost.train(parameters, data, trees).save_raw("ubj"))
