@@ -1,0 +1,1 @@
+"""Simulation, measures and statistics: how well an order of mutants leads to the fault."""

@@ -1,0 +1,55 @@
+"""When a challenger replaces the champion: only on a win that noise does not explain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from farmlake.evaluation.measures import SubjectResult
+from farmlake.selection.strategies import DEFAULT_STRATEGY
+
+SIGNIFICANCE = 0.05
+_SIZES = ("2%", "5%", "10%")
+_DRAWS = 20_000
+
+RULE = (
+    f"The challenger's {DEFAULT_STRATEGY} must reveal more held-out faults than the champion's "
+    f"(the mean at {', '.join(_SIZES)} of the mutants), with p < {SIGNIFICANCE} in a one-sided "
+    "paired permutation test over problems."
+)
+
+
+@dataclass(frozen=True)
+class Decision:
+    promote: bool
+    reason: str
+
+
+def merit(result: SubjectResult) -> float:
+    return float(np.mean([result.values[DEFAULT_STRATEGY, f"revelation@{s}"] for s in _SIZES]))
+
+
+def chance_of_lead(differences: np.ndarray, groups: Sequence[str]) -> float:
+    """How often a lead this large arises when each group's sign is a coin toss."""
+    sums = np.bincount(np.unique(np.array(groups), return_inverse=True)[1], differences)
+    if 2 ** len(sums) <= _DRAWS:
+        flipped = np.arange(2 ** len(sums))[:, None] >> np.arange(len(sums)) & 1
+    else:
+        flipped = np.random.default_rng(0).integers(2, size=(_DRAWS, len(sums)), dtype=np.int8)
+        flipped[0] = 0
+    # Flipping some groups leaves the lead as large exactly when they add up to nothing or less.
+    return float(np.mean(flipped @ sums <= 1e-12))
+
+
+def decide(challenger: Sequence[SubjectResult], champion: Sequence[SubjectResult]) -> Decision:
+    theirs = {result.subject_id: merit(result) for result in champion}
+    shared = [result for result in challenger if result.subject_id in theirs]
+    if not shared:
+        return Decision(False, "no held-out fault is new to both versions")
+    differences = np.array([merit(result) - theirs[result.subject_id] for result in shared])
+    chance = chance_of_lead(differences, [result.group for result in shared])
+    return Decision(
+        chance < SIGNIFICANCE,
+        f"{100 * differences.mean():+.1f} points of fault revelation against the champion on "
+        f"{len(shared)} held-out faults, p = {chance:.3f} (a win needs p < {SIGNIFICANCE})",
+    )
