@@ -1,0 +1,43 @@
+"""How MLflow loads a farmlake model: `mlflow.pyfunc.load_model("models:/farmlake@champion")`."""
+
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from farmlake.errors import BadInput
+from farmlake.selection.encoding import MUTANT_FIELDS
+from farmlake.selection.heads import STATIC_HEADS
+from farmlake.selection.model import Model, load_model
+from farmlake.selection.ranking import rank
+from farmlake.selection.strategies import DEFAULT_STRATEGY
+from schemas.mutation import SITES
+
+INPUT_QUERY = "SELECT * FROM mutants JOIN site_features USING (project, subject_id, site_id)"
+
+
+class RankingModel:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def predict(self, rows: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """Takes all the rows of INPUT_QUERY for some subjects; gives predictions, score, rank."""
+        if missing := {*MUTANT_FIELDS, *SITES.schema.names} - set(rows.columns):
+            raise BadInput(f"The input lacks the column {min(missing)}. Pass: {INPUT_QUERY}")
+        numbered = rows.reset_index(drop=True)
+        programs = numbered.groupby(numbered.get("subject_id", lambda _: 0))
+        ranked = [self._rank(program) for _, program in programs]
+        return pd.concat(ranked).sort_index().set_axis(rows.index) if ranked else pd.DataFrame()
+
+    def _rank(self, program: pd.DataFrame) -> pd.DataFrame:
+        sites = pa.Table.from_pandas(program.drop_duplicates("site_id"), SITES.schema)
+        mutants = pa.Table.from_pandas(program[list(MUTANT_FIELDS)])
+        ranking = rank(mutants, sites, DEFAULT_STRATEGY, self.model)
+        heads = (head for head in STATIC_HEADS if head in self.model.heads)
+        values = {f"pred_{head}": ranking.candidates.predicted(head) for head in heads}
+        values |= {"score": ranking.scores, "rank": ranking.ranks}
+        return pd.DataFrame({"mutant_id": program["mutant_id"], **values}, program.index)
+
+
+def _load_pyfunc(path: str) -> RankingModel:
+    return RankingModel(load_model(path))

@@ -1,0 +1,172 @@
+"""The MLflow model registry: versions, what each was trained on, and the champion."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version as installed_version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from farmlake.errors import BadInput
+from farmlake.selection.model import Model, load_model
+from feature_store.model_files import CHAMPION, MODEL_NAME, ModelFile, resolve_model
+from feature_store.settings import Settings, load_settings
+from feature_store.tracking import Run, Tracking
+
+if TYPE_CHECKING:
+    from feature_store.lake import Lake
+
+__all__ = ["ModelVersion", "Registry", "pinned_versions", "resolve_model"]
+
+_REFERENCE = re.compile(rf"(?:models:/{MODEL_NAME}[/@]|@|v(?=\d))?(.+)")
+
+
+@dataclass(frozen=True)
+class ModelVersion:
+    number: int
+    run_id: str
+    source: str
+    created: datetime
+    aliases: tuple[str, ...]
+    tags: Mapping[str, str]
+
+    @property
+    def label(self) -> str:
+        return f"version {self.number}"
+
+    @property
+    def is_champion(self) -> bool:
+        return CHAMPION in self.aliases
+
+    @property
+    def delta_versions(self) -> dict[str, int]:
+        return dict(json.loads(self.tags.get("delta_versions", "{}")))
+
+
+class Registry(Tracking):
+    @classmethod
+    def of(cls, lake: "Lake", settings: Settings) -> "Registry":
+        return cls(lake.location, settings.mlflow_uri)
+
+    def versions(self) -> list[ModelVersion]:
+        """Oldest first."""
+        if not self.exists:
+            return []
+        client, named = self.client, f"name = '{MODEL_NAME}'"
+        with self.reachable():
+            models = client.search_registered_models(named)
+            found = client.search_model_versions(named) if models else []
+        aliases = models[0].aliases if models else {}
+        versions = (
+            ModelVersion(
+                int(version.version),
+                version.run_id or "",
+                version.source or "",
+                datetime.fromtimestamp(version.creation_timestamp / 1000, UTC),
+                tuple(name for name, to in aliases.items() if int(to) == int(version.version)),
+                version.tags,
+            )
+            for version in found
+        )
+        return sorted(versions, key=lambda version: version.number)
+
+    def champion(self) -> ModelVersion | None:
+        return next((version for version in self.versions() if version.is_champion), None)
+
+    def find(self, reference: str | int) -> ModelVersion:
+        """By number, alias, `latest`, or a `models:/farmlake` URI of those."""
+        parsed = _REFERENCE.fullmatch(str(reference))
+        name, versions = parsed[1] if parsed else "", self.versions()
+        for version in reversed(versions):
+            if name in ("latest", str(version.number), *version.aliases):
+                return version
+        known = ", ".join(str(version.number) for version in versions)
+        remedy = f"the versions are {known}" if versions else "run `farmlake train` first"
+        raise BadInput(f"No model {reference}: {remedy}.")
+
+    def trained_with(self, training_key: str) -> ModelVersion | None:
+        return next(
+            (v for v in self.versions() if v.tags.get("training_key") == training_key), None
+        )
+
+    def register(self, run: Run, model: Model, tags: Mapping[str, str], about: str) -> ModelVersion:
+        """The version appears in one step, after its files. `training_key` names it for reruns."""
+        import mlflow.pyfunc
+        from mlflow.exceptions import MlflowException
+
+        with TemporaryDirectory() as scratch:
+            file, folder = Path(scratch, "model.zip"), Path(scratch, "artifacts")
+            file.write_bytes(model.content)
+            mlflow.pyfunc.save_model(
+                str(folder / "model"),
+                loader_module="feature_store.pyfunc",
+                data_path=str(file),
+                pip_requirements=[f"farmlake=={installed_version('farmlake')}"],
+            )
+            run.log_folder(folder)
+        try:
+            self.client.create_registered_model(MODEL_NAME, description="Ranks C mutants.")
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_ALREADY_EXISTS":
+                raise
+        tags = {**tags, "digest": model.digest}
+        source = f"{run.artifact_uri}/model"
+        self.client.create_model_version(MODEL_NAME, source, run.run_id, tags, description=about)
+        # A retried request, or a job beside this one, may have registered it too.
+        key = tags["training_key"]
+        first, *doubles = (v for v in self.versions() if v.tags.get("training_key") == key)
+        for double in doubles:
+            if double.run_id == run.run_id:
+                self.client.delete_model_version(MODEL_NAME, str(double.number))
+        return first
+
+    def tag(self, version: ModelVersion, name: str, value: str) -> None:
+        with self.reachable():
+            self.client.set_model_version_tag(MODEL_NAME, str(version.number), name, value)
+
+    def crown(self, version: ModelVersion) -> None:
+        with self.reachable():
+            self.client.set_registered_model_alias(MODEL_NAME, CHAMPION, str(version.number))
+
+    def load(self, version: ModelVersion) -> Model:
+        """From the lake's own copy, which survives a move of the lake, else from MLflow."""
+        try:
+            return ModelFile(self.location, version.tags.get("digest", ""), version.label).load()
+        except OSError:
+            return self.download(version.source, version.label)
+
+    def download(self, uri: str, label: str) -> Model:
+        client = self.client
+        from mlflow.artifacts import download_artifacts
+
+        with self.reachable(), TemporaryDirectory() as scratch:
+            path = download_artifacts(
+                f"{uri}/data/model.zip", dst_path=scratch, tracking_uri=client.tracking_uri
+            )
+            return load_model(path, label)
+
+    def record(self, version: ModelVersion) -> dict[str, Any]:
+        """What the version was trained on, and how it did on each held-out fault."""
+        try:
+            with self.location.files().open_input_stream(record_path(version.tags)) as stream:
+                return dict(json.loads(stream.read()))
+        except OSError:
+            with self.reachable(), TemporaryDirectory() as scratch:
+                path = self.client.download_artifacts(version.run_id, RECORD_FILE, scratch)
+                return dict(json.loads(Path(path).read_bytes()))
+
+
+RECORD_FILE = "record.json"
+
+
+def record_path(tags: Mapping[str, str]) -> str:
+    return f"models/{tags.get('training_key')}.json"
+
+
+def pinned_versions(lake: "Lake", settings: Settings | None = None) -> list[dict[str, int]]:
+    """The Delta versions that each registered model was trained on."""
+    versions = Registry.of(lake, settings or load_settings()).versions()
+    return [version.delta_versions for version in versions]

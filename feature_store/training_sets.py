@@ -1,0 +1,122 @@
+"""Executed subjects as training and evaluation see them, read a few at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from farmlake.evaluation.studies import Member
+from farmlake.selection.encoding import MUTANT_FIELDS, encode
+from farmlake.selection.fixes import changed_lines
+from farmlake.selection.hashing import fraction_of
+from farmlake.selection.outcomes import ExecutedSubject, Outcomes
+from feature_store.snapshot import Snapshot
+
+FEWEST_ROWS_A_SUBJECT = 20
+_SUBJECTS_A_CHUNK = 40
+
+
+def members(snapshot: Snapshot) -> list[Member]:
+    """Every subject with a kill matrix. Rows that failed validation are not published."""
+    rows = snapshot.query(
+        """SELECT subject_id, project, release, project || '/' || problem AS "group",
+            coalesce(nontrivial, false) AS nontrivial, fault_time
+        FROM subjects WHERE executed AND executed_mutants > 0 AND usable_tests > 0
+        ORDER BY project, subject_id"""
+    )
+    return [Member(**row) for row in rows.to_pylist()]
+
+
+def content_keys(snapshot: Snapshot) -> dict[str, str]:
+    """For each executed subject, a digest of all that its mutants and matrices came from."""
+    rows = snapshot.query("SELECT subject_id, key FROM stages WHERE stage = 'execute'")
+    return dict(zip(rows["subject_id"].to_pylist(), rows["key"].to_pylist(), strict=True))
+
+
+def at_most(count: int, found: Sequence[Member], seed: int) -> list[Member]:
+    """A seeded choice that mostly stays the same as the lake grows."""
+    kept = set(sorted(found, key=lambda m: fraction_of(m.subject_id, f"keep {seed}"))[:count])
+    return [member for member in found if member in kept]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some subjects for one worker to read."""
+
+    snapshot: Snapshot
+    members: Sequence[Member]
+
+    def __iter__(self) -> Iterator[ExecutedSubject]:
+        ids = [member.subject_id for member in self.members]
+        wanted = {
+            "mutants": ("subject_id", "line", "file", *MUTANT_FIELDS),
+            "site_features": None,
+            "mutant_runs": None,
+            "test_runs": ("subject_id", "test_index", "excluded_reason", "reveals_fault"),
+            "subject_specs": ("subject_id", "file", "fixed_file"),
+        }
+        tables = {name: self.snapshot.read(name, ids, columns) for name, columns in wanted.items()}
+        paired = tables["subject_specs"].drop_null()["subject_id"].to_pylist()
+        tables["source_files"] = self.snapshot.read("source_files", paired)
+        for member in self.members:
+            own = {
+                name: table.filter(pc.equal(table["subject_id"], member.subject_id))
+                for name, table in tables.items()
+            }
+            yield _executed_subject(member, own)
+
+
+def chunks(snapshot: Snapshot, found: Sequence[Member]) -> list[Chunk]:
+    starts = range(0, len(found), _SUBJECTS_A_CHUNK)
+    return [Chunk(snapshot, found[start : start + _SUBJECTS_A_CHUNK]) for start in starts]
+
+
+def _executed_subject(member: Member, tables: dict[str, pa.Table]) -> ExecutedSubject:
+    runs = tables["mutant_runs"].sort_by("mutant_id").combine_chunks()
+    mutants = tables["mutants"]
+    mutants = mutants.take(pc.index_in(runs["mutant_id"], mutants["mutant_id"].combine_chunks()))
+    tests = tables["test_runs"].filter(pc.field("excluded_reason").is_null()).sort_by("test_index")
+    usable = tests["test_index"].to_numpy()
+    reached = _matrix(runs["reached_by"], usable)
+    infected = _matrix(runs["infected_by"], usable)
+    outcomes = Outcomes(
+        _matrix(runs["killed_by"], usable),
+        tests["reveals_fault"].fill_null(False).to_numpy(),
+        reached,
+        infected,
+        _matrix(runs["reached_by"], usable, runs["hits"]),
+        runs["steps"].fill_null(0).to_numpy() / len(usable),
+        runs["subsuming"].to_numpy(),
+        _on_fixed_line(mutants, tables["subject_specs"].to_pylist()[0], tables["source_files"]),
+    )
+    encoded = encode(mutants, tables["site_features"])
+    return ExecutedSubject(
+        member.subject_id, member.project, member.release, member.group, encoded, outcomes
+    )
+
+
+def _matrix(
+    lists: pa.ChunkedArray, usable: np.ndarray, values: pa.ChunkedArray | None = None
+) -> np.ndarray:
+    """Lists of test indices as a matrix over the usable tests: of flags, or of `values`."""
+    rows = pc.list_parent_indices(lists).to_numpy()
+    tests = pc.list_flatten(lists).to_numpy()
+    matrix = np.zeros((len(lists), usable[-1] + 1), bool if values is None else np.float32)
+    cells = np.ones(len(rows), bool) if values is None else pc.list_flatten(values).to_numpy()
+    if len(cells) == len(rows):  # an executor may give no hit counts
+        kept = tests <= usable[-1]
+        matrix[rows[kept], tests[kept]] = cells[kept]
+    return matrix[:, usable]
+
+
+def _on_fixed_line(mutants: pa.Table, spec: dict[str, str], files: pa.Table) -> np.ndarray:
+    sources = dict(zip(files["path"].to_pylist(), files["content"].to_pylist(), strict=True))
+    if spec["file"] not in sources or spec["fixed_file"] not in sources:
+        return np.full(mutants.num_rows, np.nan)
+    lines = changed_lines(sources[spec["file"]], sources[spec["fixed_file"]])
+    changed = np.isin(mutants["line"].to_numpy(), list(lines))
+    changed &= pc.equal(mutants["file"], spec["file"]).to_numpy()
+    statements = mutants["statement_id"]
+    return pc.is_in(statements, statements.filter(changed).combine_chunks()).to_numpy() * 1.0

@@ -1,0 +1,185 @@
+"""Run the paper's study on the lake: train by folds, simulate testers, store and report it all."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from math import isnan
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pyarrow as pa
+
+from farmlake.errors import BadInput
+from farmlake.evaluation.gain import information_gain
+from farmlake.evaluation.measures import SubjectResult
+from farmlake.evaluation.report import Census, render_report
+from farmlake.evaluation.simulation import REPETITIONS
+from farmlake.evaluation.studies import Fold, Member, Study, study_named
+from farmlake.evaluation.summary import StudyResult
+from farmlake.selection.heads import HEADS
+from farmlake.selection.model import Model
+from farmlake.selection.strategies import strategy_named
+from farmlake.selection.training import Sample, TooFewFaults, fit, with_shuffled_labels
+from feature_store import training_sets
+from feature_store.model_files import resolve_model
+from feature_store.snapshot import Snapshot
+from feature_store.tracking import Tracking
+from jobs.engine import Engine
+from jobs.learning import Measuring, Trial, draw_samples, load_plugin, measure, thread_count
+from schemas.ranking import EVALUATION_FIGURES, EVALUATION_SUBJECTS
+
+_GAIN_HEADS = ("revealing", "killable", "plus_killable", "plus_hardness")
+
+
+@dataclass(frozen=True)
+class EvaluateOptions:
+    studies: tuple[str, ...] = ("grouped", "ungrouped", "shuffled")
+    strategies: tuple[str, ...] = ()
+    """Empty for all of them."""
+    plugins: tuple[str, ...] = ()
+    folds: int = 10
+    rows: int = 150_000
+    trees: int | None = None
+    repetitions: int = REPETITIONS
+    model: str | None = None
+    """Measure this model on each study's test subjects, and train none."""
+    without_final: bool = False
+    sample: int | None = None
+    """Use only this many subjects."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    evaluation_id: str
+    studies: Sequence[StudyResult]
+    report: str
+    """One self-contained HTML page."""
+    report_path: str
+
+
+def evaluate(engine: Engine, options: EvaluateOptions | None = None) -> Evaluation:
+    options = options or EvaluateOptions()
+    for plugin in options.plugins:
+        load_plugin(plugin)
+    studies = [study_named(name) for name in dict.fromkeys(options.studies)]
+    for name in options.strategies:
+        strategy_named(name)
+    snapshot, seed = engine.lake.snapshot(), engine.settings.seed
+    found = [m for m in training_sets.members(snapshot) if not (options.without_final and m.final)]
+    found = training_sets.at_most(options.sample or len(found), found, seed)
+    folds = [_folds_of(study, found, options) for study in studies]
+    given = _given_model(engine, options)
+    samples = [] if given else draw_samples(engine, snapshot, found, options.rows, seed)
+    tracking = Tracking(engine.lake.location, engine.settings.mlflow_uri)
+    with tracking.run("farmlake-evaluate", " ".join(options.studies)) as run:
+        trials = [
+            [(given, fold.test) for fold in own]
+            if given
+            else _train_folds(engine, study, own, samples, options)
+            for study, own in zip(studies, folds, strict=True)
+        ]
+        measuring = Measuring(options.strategies, options.plugins, options.repetitions, seed)
+        measured = measure(engine, snapshot, trials, measuring)
+        results = [_result(*parts, given) for parts in zip(studies, trials, measured, strict=True)]
+        settings = {**asdict(options), "seed": seed, "delta_versions": snapshot.versions}
+        report = render_report(results, _census(snapshot), settings)
+        path = f"reports/evaluation-{run.run_id}.html"
+        engine.lake.write_file(path, report.encode())
+        _store(engine, run.run_id, results)
+        metrics = {f"{r.name}/{name}": v for r in results for name, v in r.headline().items()}
+        run.log(settings, metrics)
+        with TemporaryDirectory() as scratch:
+            Path(scratch, "report.html").write_text(report, encoding="utf-8")
+            run.log_folder(Path(scratch))
+    return Evaluation(run.run_id, results, report, engine.lake.location.child(path))
+
+
+def _given_model(engine: Engine, options: EvaluateOptions) -> Model | None:
+    if not options.model:
+        return None
+    model = resolve_model(options.model, engine.settings)
+    if model is None:
+        raise BadInput(f"No model {options.model}: this installation has none.")
+    model.require_current()
+    return model
+
+
+def _folds_of(study: Study, found: Sequence[Member], options: EvaluateOptions) -> list[Fold]:
+    folds = [fold for fold in study.folds(found, options.folds) if fold.test]
+    if not folds or not (options.model or all(fold.train for fold in folds)):
+        raise TooFewFaults(
+            f"Too few faults for the study `{study.name}`: the lake has "
+            f"{sum(m.nontrivial for m in found)} non-trivial ones among {len(found)} executed "
+            "subjects, and each fold needs some to train on and one to test on."
+        )
+    return folds
+
+
+def _train_folds(
+    engine: Engine,
+    study: Study,
+    folds: Sequence[Fold],
+    samples: Sequence[Sample],
+    options: EvaluateOptions,
+) -> Trial:
+    trial = []
+    with engine.progress(f"train, {study.name}", len(folds)) as advance:
+        for fold in folds:
+            trial.append((_fit_fold(engine, study, fold, samples, options), fold.test))
+            advance(1)
+    return trial
+
+
+def _result(
+    study: Study, trial: Trial, subjects: Sequence[SubjectResult], given: Model | None
+) -> StudyResult:
+    models = [given] if given else [model for model, _ in trial]
+    heads = [head for head in _GAIN_HEADS if head in models[0].heads]
+    return StudyResult(
+        study.name,
+        study.description + (f" Measured with the model {given.label}." if given else ""),
+        subjects,
+        {head: [information_gain(model, head) for model in models] for head in heads},
+        [model.manifest["training"]["heads"] for model in models],
+    )
+
+
+def _fit_fold(
+    engine: Engine, study: Study, fold: Fold, samples: Sequence[Sample], options: EvaluateOptions
+) -> Model:
+    allowed, seed = {member.subject_id for member in fold.train}, engine.settings.seed
+    own = [sample for sample in samples if sample.subject_id in allowed]
+    if study.shuffled and own:
+        own = with_shuffled_labels(own, seed)
+    needed = {head for name in options.strategies for head in strategy_named(name).heads}
+    heads = [head for head in HEADS.values() if not options.strategies or head.name in needed]
+    return fit(own, heads, seed=seed, threads=thread_count(engine), most_trees=options.trees)
+
+
+def _census(snapshot: Snapshot) -> list[Census]:
+    rows = snapshot.query(
+        """SELECT project, status, executed, coalesce(nontrivial, false) AS nontrivial,
+            count(*) AS subjects, CAST(coalesce(sum(executed_mutants), 0) AS BIGINT) AS mutants
+        FROM subjects GROUP BY ALL ORDER BY project, executed DESC, subjects DESC"""
+    )
+    return [Census(**row) for row in rows.to_pylist()]
+
+
+def _store(engine: Engine, evaluation_id: str, results: Sequence[StudyResult]) -> None:
+    now, figures = datetime.now(UTC), []
+    for result in results:
+        marks = {"evaluation_id": evaluation_id, "study": result.name}
+        rows = []
+        for subject in result.subjects:
+            by_strategy = defaultdict(list)
+            for (strategy, name), value in subject.values.items():
+                by_strategy[strategy].append((name, value))
+            place = marks | {"project": subject.project, "subject_id": subject.subject_id}
+            rows += [place | {"strategy": s, "measures": m} for s, m in by_strategy.items()]
+        engine.append(EVALUATION_SUBJECTS, pa.Table.from_pylist(rows, EVALUATION_SUBJECTS.schema))
+        for figure in result.figures:
+            known = {k: v for k, v in asdict(figure).items() if not (type(v) is float and isnan(v))}
+            figures.append(marks | known | {"evaluated_at": now})
+    # Last, and in one commit: an evaluation that has figures is whole.
+    engine.append(EVALUATION_FIGURES, pa.Table.from_pylist(figures, EVALUATION_FIGURES.schema))

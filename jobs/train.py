@@ -1,0 +1,176 @@
+"""Train a model on the lake's executed subjects, register it, and let it challenge the champion."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from farmlake.errors import BadInput
+from farmlake.evaluation.promotion import Decision
+from farmlake.evaluation.studies import Fold, Member, split
+from farmlake.evaluation.summary import StudyResult
+from farmlake.selection.heads import HEADS
+from farmlake.selection.model import CURRENT_VERSIONS, Model
+from farmlake.selection.training import TooFewFaults, fit, with_shuffled_labels
+from feature_store import training_sets
+from feature_store.model_files import ModelFile
+from feature_store.registry import RECORD_FILE, ModelVersion, Registry, record_path
+from feature_store.snapshot import Snapshot
+from jobs.engine import Engine
+from jobs.learning import Measuring, draw_samples, measure, thread_count
+from jobs.promote import MOST_HELD_OUT, challenge
+
+FEWEST_FAULTS = 3
+_LONGEST_TAG = 4000
+
+
+@dataclass(frozen=True)
+class TrainOptions:
+    """With the Delta versions, these decide the model."""
+
+    rows: int = 300_000
+    """The size of the training sample, over all subjects."""
+    trees: int | None = None
+    """A cap on the trees of each head."""
+    hold_out: bool = True
+    without_final: bool = False
+    shuffle_labels: bool = False
+    seed: int | None = None
+    """Unset takes the `seed` setting."""
+
+
+@dataclass(frozen=True)
+class TrainResult:
+    version: ModelVersion
+    is_new: bool
+    """False when a version had already been trained on the same data in the same way."""
+    decision: Decision | None
+
+    @property
+    def summary(self) -> str:
+        tags = self.version.tags
+        what = "is trained" if self.is_new else "was already trained"
+        text = f"Model {self.version.label} {what} on {tags['subjects']} subjects"
+        text += f", with {tags['held_out_faults']} faults held out."
+        if self.decision:
+            verdict = "is" if self.decision.promote else "is not"
+            text += f" It {verdict} the champion: {self.decision.reason}."
+        return text
+
+
+def train(
+    engine: Engine, options: TrainOptions | None = None, *, promote: bool = True
+) -> TrainResult:
+    """Safe to rerun after a crash at any point: the same data and options give one version."""
+    options = options or TrainOptions()
+    options = replace(options, seed=engine.settings.seed if options.seed is None else options.seed)
+    registry, snapshot = Registry.of(engine.lake, engine.settings), engine.lake.snapshot()
+    fold = _training_split(snapshot, options)
+    key = _training_key(snapshot, fold, options)
+    existing = registry.trained_with(key)
+    version = existing or _train_and_register(engine, registry, snapshot, fold, options, key)
+    decision = challenge(engine, version.number) if promote else None
+    return TrainResult(registry.find(version.number), existing is None, decision)
+
+
+def retrain(engine: Engine, reference: str | int) -> tuple[ModelVersion, Model]:
+    """Build a version again from its recorded Delta versions and options. Nothing is registered."""
+    registry = Registry.of(engine.lake, engine.settings)
+    version = registry.find(reference)
+    registry.load(version).require_current()
+    options = TrainOptions(**json.loads(version.tags["options"]))
+    snapshot = engine.lake.snapshot(versions=version.delta_versions)
+    return version, _fit(engine, snapshot, _training_split(snapshot, options).train, options)
+
+
+def _training_split(snapshot: Snapshot, options: TrainOptions) -> Fold:
+    found = [m for m in training_sets.members(snapshot) if not (options.without_final and m.final)]
+    fold = split(found, lambda member: options.hold_out and member.held_out)
+    if _faults(fold.train) < FEWEST_FAULTS:
+        fold = Fold(found, [])  # too few to spare any
+    if _faults(fold.train) < FEWEST_FAULTS:
+        raise TooFewFaults(
+            f"Too few faults to train on: {_faults(found)} of the {len(found)} executed subjects "
+            f"have a fault that under 25% of the tests reveal, and {FEWEST_FAULTS} are needed. "
+            "Ingest and execute more subjects; `select` works meanwhile with the packaged model."
+        )
+    return Fold(fold.train, training_sets.at_most(MOST_HELD_OUT, fold.test, 0))
+
+
+def _faults(found: Sequence[Member]) -> int:
+    return sum(member.nontrivial for member in found)
+
+
+def _training_key(snapshot: Snapshot, fold: Fold, options: TrainOptions) -> str:
+    keys = training_sets.content_keys(snapshot)
+    data = [(member.subject_id, keys[member.subject_id]) for member in fold.train]
+    heads = [{**asdict(head), "label": head.label.__name__} for head in HEADS.values()]
+    recipe = json.dumps([data, asdict(options), CURRENT_VERSIONS, heads])
+    return hashlib.sha256(recipe.encode()).hexdigest()[:24]
+
+
+def _fit(
+    engine: Engine, snapshot: Snapshot, found: Sequence[Member], options: TrainOptions
+) -> Model:
+    if options.rows < training_sets.FEWEST_ROWS_A_SUBJECT:
+        raise BadInput(f"--rows must be at least {training_sets.FEWEST_ROWS_A_SUBJECT}.")
+    seed = options.seed or 0
+    samples = draw_samples(engine, snapshot, found, options.rows, seed)
+    if options.shuffle_labels:
+        samples = with_shuffled_labels(samples, seed)
+    with engine.progress("train", 1) as advance:
+        model = fit(samples, seed=seed, threads=thread_count(engine), most_trees=options.trees)
+        advance(1)
+    return model
+
+
+def _train_and_register(
+    engine: Engine,
+    registry: Registry,
+    snapshot: Snapshot,
+    fold: Fold,
+    options: TrainOptions,
+    key: str,
+) -> ModelVersion:
+    model = _fit(engine, snapshot, fold.train, options)
+    (results,) = measure(engine, snapshot, [[(model, fold.test)]], Measuring())
+    held_out = StudyResult("held-out", "Faults of the problems that were held out.", results)
+    releases = sorted({f"{member.project}@{member.release}" for member in fold.train})
+    tags = {
+        "training_key": key,
+        "delta_versions": json.dumps(snapshot.versions),
+        "options": json.dumps(asdict(options)),
+        "releases": ", ".join(releases)[:_LONGEST_TAG],
+        "subjects": str(len(fold.train)),
+        "held_out_faults": str(len(results)),
+    }
+    record = json.dumps(
+        {
+            "releases": releases,
+            "trained_groups": sorted({member.group for member in fold.train}),
+            "held_out": [result.headline() for result in results],
+        }
+    ).encode()
+    ModelFile.write(engine.lake, model)
+    engine.lake.write_file(record_path(tags), record)
+    with registry.run("farmlake-train", f"train-{key[:8]}") as run, TemporaryDirectory() as scratch:
+        Path(scratch, RECORD_FILE).write_bytes(record)
+        if results:
+            from farmlake.evaluation.plots import save_model_plots
+
+            save_model_plots(held_out, Path(scratch, "plots"))
+        run.log(_parameters(model, options, tags), held_out.headline() if results else {})
+        run.log_folder(Path(scratch))
+        about = f"Trained on {len(fold.train)} subjects of {tags['releases']}."
+        return registry.register(run, model, tags, about)
+
+
+def _parameters(model: Model, options: TrainOptions, tags: Mapping[str, str]) -> dict[str, object]:
+    parameters: dict[str, object] = {**asdict(options)}
+    parameters |= {name: tags[name] for name in ("subjects", "releases", "delta_versions")}
+    parameters |= {f"{what.replace(' ', '_')}_version": n for what, n in CURRENT_VERSIONS.items()}
+    for head, sizes in model.manifest["training"]["heads"].items():
+        parameters |= {f"{head}.{name}": size for name, size in sizes.items()}
+    return parameters
