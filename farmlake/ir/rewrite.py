@@ -52,7 +52,7 @@ class Rewriter:
 
     def unit(self, prelude: str, bodies: Sequence[Node]) -> str:
         """The whole text, with each body tagged so that `failed_bodies` can tell whose an error is."""
-        pieces, position = [prelude], 0
+        pieces, position = [prelude, "\n"], 0
         for index, body in enumerate(bodies):
             tag = f'\n# 1 "{_FUNCTION_TAG}{index}"\n'
             pieces += [self.text[position : body.start], tag, self.render(body), '\n# 1 "unit"\n']

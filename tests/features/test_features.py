@@ -156,3 +156,8 @@ def test_no_identifier_of_the_users_enters_a_feature(branches):
 
 def test_a_program_with_nothing_to_mutate_has_an_empty_table(tmp_path):
     assert Analysis(tmp_path, "int table[3];\nvoid f(void) {}").table.num_rows == 0
+
+
+def test_a_file_may_start_with_a_pragma(tmp_path):
+    source = "#pragma pack(1)\nint f(int a) { return -a; }"
+    assert Analysis(tmp_path, source).at("-a")["cfg_depth"] == 0
