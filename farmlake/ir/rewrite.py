@@ -51,7 +51,7 @@ class Rewriter:
         return "".join([*pieces, self.text[position : node.end]])
 
     def unit(self, prelude: str, bodies: Sequence[Node]) -> str:
-        """The whole text, with each body tagged so that `failed_bodies` can tell whose an error is."""
+        """The whole text. Each body is tagged, so that `failed_bodies` can place an error."""
         pieces, position = [prelude, "\n"], 0
         for index, body in enumerate(bodies):
             tag = f'\n# 1 "{_FUNCTION_TAG}{index}"\n'
