@@ -1,0 +1,114 @@
+import io
+import json
+import pickle
+import subprocess
+import sys
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xgboost
+
+from farmlake.errors import BadInput
+from farmlake.selection.columns import COLUMNS
+from farmlake.selection.heads import HEADS
+from farmlake.selection.model import Model, StaleModel, load_model, with_category_codes
+from farmlake.selection.training import draw_sample, fit
+from tests.selection.support import model, samples, subject
+
+
+def with_manifest(original, **changes):
+    content = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(original.content)) as old, zipfile.ZipFile(content, "w") as new:
+        for name in old.namelist():
+            edited = json.dumps(original.manifest | changes)
+            new.writestr(name, edited if name == "manifest.json" else old.read(name))
+    return Model(content.getvalue(), "edited")
+
+
+@pytest.mark.parametrize("head", ["killable", "plus_hardness"])
+def test_the_c_api_predicts_what_the_python_package_does(head):
+    mutants, names = subject(0).mutants, model().heads[head]
+    rows = with_category_codes(mutants.matrix(names), names, model().manifest["categories"])
+    booster = xgboost.Booster(model_file=bytearray(model().booster(head)))
+    data = xgboost.DMatrix(rows)
+    np.testing.assert_array_equal(model().predict(head, mutants), booster.predict(data))
+    np.testing.assert_allclose(
+        model().contributions(head, mutants), booster.predict(data, pred_contribs=True)[:, :-1]
+    )
+
+
+def test_ranking_imports_nothing_slow():
+    code = (
+        "import sys, farmlake.selection.ranking, feature_store.model_files\n"
+        "print({'xgboost', 'sklearn', 'scipy', 'pandas', 'mlflow', 'deltalake'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_neither_the_order_of_subjects_nor_the_threads_change_a_model():
+    assert fit(samples()[::-1], threads=3).digest == model().digest
+
+
+def test_a_model_travels_between_processes():
+    assert pickle.loads(pickle.dumps(model())).digest == model().digest
+
+
+def test_a_model_holds_no_identifier():
+    with zipfile.ZipFile(io.BytesIO(model().content)) as archive:
+        assert sorted(archive.namelist()) == sorted(["manifest.json", *(f"{h}.ubj" for h in HEADS)])
+        assert not any(b"secret" in archive.read(name) for name in archive.namelist())
+
+
+def test_an_unseen_category_counts_as_missing():
+    rows = np.array([[5.0], [6], [9], [10], [np.nan]], np.float32)
+    coded = with_category_codes(rows, ["kind"], {"kind": [5, 9]})
+    np.testing.assert_array_equal(coded[:, 0], [0, np.nan, 1, np.nan, np.nan])
+
+
+@pytest.mark.parametrize("what", ["features", "rule set", "encoding"])
+def test_a_model_for_other_versions_opens_and_says_how_to_retrain(what):
+    old = with_manifest(model(), versions=model().manifest["versions"] | {what: 0})
+    assert old.manifest["training"]["subjects"] == 20
+    with pytest.raises(StaleModel, match=f"version 0 of the {what}.*farmlake train"):
+        old.predict("killable", subject(0).mutants)
+
+
+def test_files_that_are_no_model_are_refused(tmp_path):
+    with pytest.raises(BadInput, match="Cannot read the model"):
+        load_model(tmp_path / "absent.zip")
+    with pytest.raises(BadInput, match="not a farmlake model"):
+        Model(model().content[:1000], "cut")
+    with pytest.raises(BadInput, match="newer farmlake"):
+        with_manifest(model(), format=99)
+
+
+def test_a_weighted_sample_stands_for_its_whole_subject():
+    whole = subject(0)
+    drawn = [draw_sample(whole, 40, seed, [HEADS["killable"]]) for seed in range(200)]
+    assert {len(sample.weights) for sample in drawn} == {40}
+    means = [np.average(sample.labels["killable"], weights=sample.weights) for sample in drawn]
+    assert np.mean(means) == pytest.approx(whole.outcomes.killable.mean(), abs=0.01)
+
+
+def test_no_feature_sees_the_fault_or_the_fix():
+    one = subject(0)
+    other = replace(one.outcomes, reveals=np.roll(one.outcomes.reveals, 9))
+    other = replace(other, on_fixed_line=1 - other.on_fixed_line)
+    static = [head for head in HEADS.values() if not head.on_survivors]
+    a, b = (draw_sample(s, 50, 0, static) for s in (one, replace(one, outcomes=other)))
+    np.testing.assert_array_equal(a.values, b.values)
+    assert not np.array_equal(a.labels["revealing"], b.labels["revealing"])
+
+
+def test_a_survivor_shows_nothing_of_the_tests_that_reveal_the_fault():
+    one = subject(0)
+    hidden, names = one.outcomes.reveals, tuple(COLUMNS)
+    changed = {
+        name: np.where(hidden, 0, getattr(one.outcomes, name)).astype(bool)
+        for name in ("kills", "reached", "infected", "hits")
+    }
+    other = replace(one, outcomes=replace(one.outcomes, **changed))
+    a, b = (s.after_passing_suite(0.5, 0).mutants.matrix(names) for s in (one, other))
+    np.testing.assert_array_equal(a, b)
