@@ -29,3 +29,13 @@ class Subject:
     flags: tuple[str, ...] = ()
     """Compiler flags; `-l` and `-L` among them go to the linker."""
     tests: tuple[Test, ...] = ()
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands in for a subject whose files are missing or damaged, so that a batch goes on."""
+
+    subject_id: str
+    project: str
+    release: str
+    reason: str

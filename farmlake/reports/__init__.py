@@ -1,0 +1,1 @@
+"""Mutants and verdicts in the formats that people and other tools read."""

@@ -1,0 +1,20 @@
+"""Keeping users' text inert in a terminal and in a spreadsheet."""
+
+import re
+from typing import Any
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
+
+
+def printable(text: str) -> str:
+    """Control characters written out, so that a source file cannot drive the terminal."""
+    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]) & 0xFF:02x}", text.replace("\r\n", "\n"))
+
+
+def spreadsheet_cell(value: Any) -> Any:
+    """Text that a spreadsheet would evaluate gets a leading apostrophe."""
+    if not isinstance(value, str) or _NUMBER.fullmatch(value):
+        return value
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    return f"'{value}" if is_formula else value

@@ -1,0 +1,122 @@
+"""The entry point: which commands there are, and how each kind of failure ends."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from farmlake.errors import BadInput, FarmlakeError
+
+# Panel of --help -> command -> "module:name" in this package, a function or a Typer.
+# A module imports what is slow inside its functions.
+COMMANDS = {
+    "Find the next test to write": {},
+    "Fill a lake": {
+        "run": "jobs:run",
+        "ingest": "jobs:ingest",
+        "mutate": "jobs:mutate",
+        "execute": "jobs:execute",
+        "validate": "jobs:validate",
+    },
+    "Learn from it": {
+        "train": "learning:train",
+        "score": "learning:score",
+        "evaluate": "learning:evaluate",
+        "models": "models:app",
+    },
+    "Query and look after it": {
+        "sql": "query:sql",
+        "status": "query:status",
+        "serve-sql": "query:serve_sql",
+        "maintain": "jobs:maintain",
+        "jars": "query:jars",
+    },
+}
+
+INTERNAL_ERROR = 70  # EX_SOFTWARE, so that CI never takes a bug for a failed gate
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """With `only` a command's name, the modules of the others are not imported."""
+    app = typer.Typer(
+        name="farmlake",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_farmlake)
+    known = any(only in commands for commands in COMMANDS.values())
+    for panel, commands in COMMANDS.items():
+        for name, target in commands.items():
+            if known and name != only:
+                continue
+            module, _, attribute = target.partition(":")
+            command = getattr(import_module(f"farmlake_cli.{module}"), attribute)
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=name, rich_help_panel=panel)
+            else:
+                app.command(name, rich_help_panel=panel)(command)
+    return app
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    words = list(sys.argv[1:] if argv is None else argv)
+    end = words.index("--") if "--" in words else len(words)
+    own, compiler_flags = words[:end], words[end + 1 :]
+    debug = "--debug" in own
+    own = [word for word in own if word != "--debug"]
+    command = own[0] if own else None
+    if command not in ("select", "test"):
+        own += words[end:]
+    try:
+        try:
+            build_app(command)(own, prog_name="farmlake", obj=compiler_flags)
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    except Exception as error:
+        if debug:
+            raise
+        _fail(error)
+
+
+def _fail(error: Exception) -> NoReturn:
+    if isinstance(error, FarmlakeError):
+        message, code = str(error), error.exit_code
+    elif isinstance(error, OSError) and error.strerror:
+        where = f"{error.filename}: " if error.filename else ""
+        message, code = f"{where}{error.strerror}", BadInput.exit_code
+    else:
+        message = f"{type(error).__name__}: {error}\nThis is a bug; --debug shows where it is."
+        code = INTERNAL_ERROR
+    typer.echo(f"{typer.style('error:', fg='red', bold=True)} {message}", err=True)
+    sys.exit(code)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"farmlake {version('farmlake')}")
+        raise typer.Exit
+
+
+def _farmlake(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show an error's traceback.")] = False,
+) -> None:
+    """Rank the mutants of C programs by how likely they are to reveal a real fault.
+
+    Start with `farmlake select FILE.c`.
+    """
