@@ -96,11 +96,6 @@ def _context() -> Any:
     return context
 
 
-def warm_up() -> None:
-    """Importing takes seconds, which an engine can spend while its workers are busy."""
-    _context()
-
-
 @cache
 def suite(table: Table) -> Any:
     _context()

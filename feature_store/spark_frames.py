@@ -1,6 +1,7 @@
 """The lake's tables as Spark frames: reading, validating and committing through delta-spark."""
 
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -38,11 +39,15 @@ def read_logged(
     return rows.where(sf.concat_ws("/", "batch_id", "subject_id").isin(pairs))
 
 
-def append(lake: Lake, table: Table, rows: DataFrame) -> None:
-    with commit_lock(lake.location, alone=True):
-        rows.write.format("delta").mode("append").save(
-            spark_uri(lake.location, "tables", table.name)
-        )
+def append(lake: Lake, tables: Mapping[Table, DataFrame]) -> None:
+    """Side by side, since most of a small commit is the driver's own work on one core."""
+
+    def write(table: Table) -> None:
+        uri = spark_uri(lake.location, "tables", table.name)
+        tables[table].write.format("delta").mode("append").save(uri)
+
+    with commit_lock(lake.location, alone=True), ThreadPoolExecutor() as threads:
+        list(threads.map(write, tables))
 
 
 class SparkFrames(Frames):
@@ -87,8 +92,7 @@ class SparkFrames(Frames):
         return SparkFrames(self._spark, tables if subject_ids else {}, subject_ids)
 
     def append_to(self, lake: Lake) -> None:
-        for table, rows in self._tables.items():
-            append(lake, table, rows)
+        append(lake, self._tables)
 
     def set_aside(self, lake: Lake, folder: str) -> None:
         for table, rows in self._tables.items():

@@ -80,7 +80,9 @@ class Engine(ABC):
         self.settings = settings
         self.progress = progress
 
-    def run(self, job: Job, units: Iterable[Unit], total: int | None = None) -> JobSummary:
+    def run(
+        self, job: Job, units: Iterable[Unit], total: int | None = None, *, quiet: bool = False
+    ) -> JobSummary:
         """Units are drawn as they are needed, and each batch is durable once it is published."""
         summary, start = JobSummary(job.name), time.monotonic()
         if total is None and hasattr(units, "__len__"):
@@ -88,7 +90,7 @@ class Engine(ABC):
         if total == 0:
             return summary
         with (
-            self.progress(job.name, total) as advance,
+            (no_progress if quiet else self.progress)(job.name, total) as advance,
             closing(self._batches(job, iter(units), advance)) as batches,
         ):
             for batch in batches:

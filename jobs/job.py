@@ -23,6 +23,8 @@ class StageResult:
     entry: LogEntry
     rows: Mapping[str, pa.Table] = field(default_factory=dict)
     """By table name, with the declared columns only."""
+    partial: Any = None
+    """What a shard hands to `Job.merge`."""
 
 
 @dataclass(frozen=True)

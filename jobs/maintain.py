@@ -8,6 +8,7 @@ from itertools import islice
 from feature_store.delta import WRITER_PROPERTIES
 from feature_store.duck import quoted
 from feature_store.lake import Lake
+from feature_store.settings import Settings
 from feature_store.snapshot import Snapshot
 from feature_store.writers import sole_writer
 from jobs.engine import Progress, no_progress
@@ -31,14 +32,17 @@ class Upkeep:
 
 
 def maintain(
-    lake: Lake, retain_hours: int = RETAIN_HOURS, progress: Progress = no_progress
+    lake: Lake,
+    settings: Settings,
+    retain_hours: int = RETAIN_HOURS,
+    progress: Progress = no_progress,
 ) -> list[Upkeep]:
     """Every state of the last `retain_hours` stays readable, as does each model's training data."""
     from feature_store.registry import pinned_versions
 
     done = []
     with sole_writer(lake.location), progress("maintain", len(TABLES)) as advance:
-        pinned = pinned_versions(lake)
+        pinned = pinned_versions(lake, settings)
         lake.ensure_tables()
         snapshot = lake.snapshot()
         for table in TABLES.values():

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from farmlake.errors import BadInput
 from feature_store.snapshot import Snapshot
 from jobs.engine import Engine
 from jobs.job import Unit
@@ -106,6 +107,22 @@ def pending(
     snapshot = engine.lake.snapshot()
     total = snapshot.query(f"SELECT count(*) FROM ({sql})", params)[0][0].as_py()
     return Pending(snapshot, sql, params, rests_on, total)
+
+
+def require_known(snapshot: Snapshot, scope: Scope) -> None:
+    """A mistyped id or project would otherwise look like nothing to do."""
+    if scope.only is None and scope.project is None:
+        return
+    params: dict[str, Any] = {}
+    chosen = _chosen(Scope(scope.only, scope.project), 0, params)
+    found = snapshot.stream(f"SELECT subject_id, name FROM ({chosen})", params)
+    known = {name for row in found for name in row.values()}
+    where = f" in project {scope.project}" if scope.project else ""
+    if missing := [name for name in scope.only or () if name not in known]:
+        more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""
+        raise BadInput(f"the lake has no subject {', '.join(missing[:3])}{more}{where}")
+    if not known:
+        raise BadInput(f"the lake has no subject{where}: see `farmlake status`")
 
 
 def _chosen(scope: Scope, seed: int, params: dict[str, Any]) -> str:

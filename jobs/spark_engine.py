@@ -70,7 +70,7 @@ class SparkEngine(Engine):
 
     def _commit(self, table: Table, rows: pa.Table) -> None:
         frame = self.spark.createDataFrame(rows, spark_schema(table))
-        spark_frames.append(self.lake, table, frame.coalesce(1))
+        spark_frames.append(self.lake, {table: frame.coalesce(1)})
 
     def _map(self, function: Callable[[Any], R], items: Iterable[Any]) -> Generator[R, None, None]:
         context, remaining = self.spark.sparkContext, iter(items)

@@ -46,3 +46,33 @@ def lake_status(snapshot: Snapshot) -> LakeStatus:
         """
     )
     return LakeStatus(projects, statuses, stages)
+
+
+def headline(snapshot: Snapshot) -> str:
+    """The whole lake in a few sentences."""
+    (row,) = snapshot.query(
+        """
+        SELECT * FROM (
+            SELECT count(*) AS subjects, count(*) FILTER (executed) AS executed,
+                count(*) FILTER (status <> 'ok') AS stopped,
+                sum(candidates)::BIGINT AS candidates, sum(mutants)::BIGINT AS mutants
+            FROM subjects
+        ), (
+            SELECT avg(killable::INT) AS killed,
+                avg(coalesce(fault_revealing_ratio = 1, false)::INT) AS revealing
+            FROM mutant_labels
+        ), (SELECT count(*) AS ranked FROM stages WHERE stage = 'rank' AND status = 'ok')
+        """
+    ).to_pylist()
+    lines = ["The lake has {subjects:,} subjects: {executed:,} executed, {ranked:,} ranked."]
+    if row["stopped"]:
+        lines.append("{stopped:,} went no further; the `subjects` table gives each one's reason.")
+    if row["candidates"]:
+        row["dropped"] = 1 - row["mutants"] / row["candidates"]
+        lines.append("{mutants:,} mutants are left after TCE dropped {dropped:.0%}.")
+    if row["killed"] is not None:
+        lines.append(
+            "Of those executed, {killed:.0%} are killed, and {revealing:.1%} only by tests that "
+            "reveal the fault."
+        )
+    return "\n".join(lines).format(**row)

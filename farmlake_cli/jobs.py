@@ -1,0 +1,214 @@
+"""The commands that fill a lake and look after it."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from farmlake.errors import BadInput
+from farmlake_cli.lake_options import Lake, Master, Only, Workers, id_list, job_engine
+from feature_store.settings import load_settings
+
+if TYPE_CHECKING:
+    from jobs.engine import Engine, JobSummary
+    from jobs.plan import Scope
+
+Source = Annotated[
+    Path, typer.Argument(metavar="SOURCE", help="Codeflaws (folder or tarball), or a pairs folder.")
+]
+Release = Annotated[str | None, typer.Option(metavar="NAME", help="The release that SOURCE is.")]
+ProjectName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The project's name. Default: from SOURCE.")
+]
+OneProject = Annotated[str | None, typer.Option(metavar="NAME", help="Only this project.")]
+Nontrivial = Annotated[
+    bool,
+    typer.Option("--nontrivial", help="Only faults that some tests reveal, and under 25% of them."),
+]
+Sample = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Only a seeded sample of N subjects.")
+]
+Retry = Annotated[bool, typer.Option("--retry", help="Try again the subjects that failed before.")]
+Budget = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="CPU time to execute a subject. Default: 60."),
+]
+MaxMutants = Annotated[
+    int | None, typer.Option(metavar="N", help="Execute a seeded sample of N mutants a subject.")
+]
+
+
+def run(
+    source: Source,
+    only: Only = None,
+    release: Release = None,
+    project: ProjectName = None,
+    nontrivial: Nontrivial = False,
+    sample: Sample = None,
+    retry: Retry = False,
+    budget: Budget = None,
+    max_mutants: MaxMutants = None,
+    learn: Annotated[bool, typer.Option(help="Train and score after execute.")] = True,
+    lake: Lake = None,
+    master: Master = None,
+    workers: Workers = None,
+) -> None:
+    """Take a corpus through ingest, mutate, execute, train and score. Resumes where it stopped."""
+    from jobs import run as job
+    from jobs.plan import Scope
+
+    scope = Scope(nontrivial=nontrivial, sample=sample, retry=retry)
+    request = job.RunRequest(_existing(source), id_list(only), release, project, scope, learn)
+    with job_engine(
+        lake, master, create=True, workers=workers, budget=budget, max_mutants=max_mutants
+    ) as engine:
+        for step in job.run(engine, request):
+            print(step if isinstance(step, str) else describe(step), flush=True)
+        _conclude(engine, lake, learn)
+
+
+def ingest(
+    source: Source,
+    only: Only = None,
+    release: Release = None,
+    project: ProjectName = None,
+    lake: Lake = None,
+    master: Master = None,
+) -> None:
+    """Copy a corpus's sources and tests into the lake. The kind of SOURCE is detected."""
+    from jobs import ingest as job
+
+    source, names = _existing(source), id_list(only)
+    with job_engine(lake, master, create=True) as engine:
+        report(job.ingest(engine, source, names, release, project).summary)
+
+
+def mutate(
+    only: Only = None,
+    project: OneProject = None,
+    nontrivial: Nontrivial = False,
+    sample: Sample = None,
+    retry: Retry = False,
+    lake: Lake = None,
+    master: Master = None,
+    workers: Workers = None,
+) -> None:
+    """Find the mutants of each new subject, and their features."""
+    from jobs import mutate as job
+    from jobs.triage import triage
+
+    with job_engine(lake, master, workers=workers) as engine:
+        scope = _scope(engine, only, project, nontrivial, sample, retry)
+        report(*([triage(engine, scope)] if nontrivial else []), job.mutate(engine, scope))
+
+
+def execute(
+    only: Only = None,
+    project: OneProject = None,
+    nontrivial: Nontrivial = False,
+    sample: Sample = None,
+    retry: Retry = False,
+    budget: Budget = None,
+    max_mutants: MaxMutants = None,
+    triage_only: Annotated[
+        bool, typer.Option("--triage-only", help="Run the faulty and fixed programs, no mutant.")
+    ] = False,
+    lake: Lake = None,
+    master: Master = None,
+    workers: Workers = None,
+) -> None:
+    """Run the tests on each mutated subject: its fault matrix, kill matrix and labels."""
+    from jobs import execute as job
+    from jobs.triage import triage
+
+    with job_engine(
+        lake, master, workers=workers, budget=budget, max_mutants=max_mutants
+    ) as engine:
+        scope = _scope(engine, only, project, nontrivial, sample, retry)
+        report(triage(engine, scope), *([] if triage_only else [job.execute(engine, scope)]))
+
+
+def validate(lake: Lake = None, master: Master = None) -> None:
+    """Check every published row again. Subjects that fail are kept aside, and the exit code is 1."""
+    from jobs import validate as job
+
+    with job_engine(lake, master) as engine:
+        outcome = job.validate(engine)
+    for violation in outcome.violations:
+        print(f"{violation}, such as {violation.examples[0]}")
+    print(f"validate: {outcome.rows:,} rows checked, {len(outcome.violations)} expectations failed")
+    outcome.require_valid()
+
+
+def maintain(
+    retain_hours: Annotated[
+        int, typer.Option(min=0, help="Keep the states of this many hours for `sql --as-of`.")
+    ] = 168,
+    lake: Lake = None,
+    master: Annotated[str | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Compact and vacuum the lake. The data of every registered model is kept."""
+    import pyarrow as pa
+
+    from farmlake_cli.output import print_table
+    from farmlake_cli.progress import progress
+    from feature_store import lake as store
+    from jobs import maintain as job
+
+    settings = load_settings(lake=lake, master=master)
+    done = job.maintain(store.Lake.open(settings), settings, retain_hours, progress)
+    print_table(pa.Table.from_pylist([asdict(upkeep) for upkeep in done]))
+
+
+def describe(summary: "JobSummary") -> str:
+    if not summary.processed:
+        return f"{summary.name}: 0 subjects, nothing new to do"
+    statuses = ", ".join(f"{count:,} {status}" for status, count in summary.statuses.most_common())
+    return (
+        f"{summary.name}: {summary.processed:,} subjects ({statuses}) "
+        f"in {summary.seconds:.1f} s, {summary.cpu_seconds:.1f} CPU s"
+    )
+
+
+def report(*summaries: "JobSummary") -> None:
+    for summary in summaries:
+        print(describe(summary))
+    for summary in summaries:
+        summary.require_valid()
+
+
+def _existing(source: Path) -> Path:
+    if not source.exists():
+        raise BadInput(f"{source} does not exist")
+    return source
+
+
+def _scope(
+    engine: "Engine",
+    only: str | None,
+    project: str | None,
+    nontrivial: bool,
+    sample: int | None,
+    retry: bool,
+) -> "Scope":
+    from jobs.plan import Scope, require_known
+
+    scope = Scope(id_list(only), project, nontrivial, sample, retry)
+    require_known(engine.lake.snapshot(), scope)
+    return scope
+
+
+def _conclude(engine: "Engine", lake: str | None, learnt: bool) -> None:
+    import shlex
+
+    from jobs.status import headline
+
+    print(f"\n{headline(engine.lake.snapshot())}\n\nTry next:")
+    best = (
+        "SELECT subject_id, line, original, replacement FROM ranked_mutants"
+        " WHERE strategy = 'farm-plus' AND rank = 1 LIMIT 10"
+    )
+    steps = [f'sql "{best}"', "select FILE.c --top 10", "evaluate"] if learnt else ["train"]
+    for step in ("status", *steps):
+        print(f"  farmlake {step}" + (f" --lake {shlex.quote(lake)}" if lake else ""))

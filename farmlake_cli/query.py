@@ -1,0 +1,107 @@
+"""The commands that read a lake, and serve it."""
+
+import signal
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from farmlake.errors import BadInput
+from farmlake_cli.lake_options import Lake, Master
+from farmlake_cli.output import Format, FormatOption, print_table
+from feature_store.settings import load_settings
+
+
+def sql(
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY", help="One query; - reads it from standard input.")
+    ] = "",
+    output: FormatOption = Format.TABLE,
+    as_of: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Read the lake as it was then: 2026-03-01T09:00."),
+    ] = None,
+    ddl: Annotated[
+        bool, typer.Option("--ddl", help="Print the statements that create the views in Spark.")
+    ] = False,
+    lake: Lake = None,
+    master: Master = None,
+) -> None:
+    """Query the lake, without changing it. "SHOW TABLES" lists what there is."""
+    from feature_store import lake as store
+    from feature_store import spark_sql
+    from feature_store.query import run_query
+    from feature_store.spark_session import open_session
+
+    settings = load_settings(lake=lake, master=master)
+    opened = store.Lake.open(settings)
+    if ddl:
+        print(";\n\n".join(spark_sql.definitions(opened.location)) + ";")
+        return
+    text, snapshot = sys.stdin.read() if query == "-" else query, opened.snapshot(_time(as_of))
+    # Only the flag: a master that is configured for the jobs should not slow every query.
+    if master:
+        with open_session(opened.location, settings) as spark:
+            print_table(spark_sql.run_query(spark, snapshot, text), output)
+    else:
+        with run_query(snapshot, text) as rows:
+            print_table(rows, output)
+
+
+def _time(given: str | None) -> datetime | None:
+    try:
+        return None if given is None else datetime.fromisoformat(given)
+    except ValueError:
+        raise BadInput(f"--as-of takes a time such as 2026-03-01T09:00, not {given}") from None
+
+
+def status(lake: Lake = None) -> None:
+    """Show how far each project has got, why subjects stopped, and what each stage cost."""
+    from feature_store import lake as store
+    from jobs.status import lake_status
+
+    opened = store.Lake.open(load_settings(lake=lake))
+    found = lake_status(opened.snapshot())
+    print(f"Lake {opened.uri}")
+    if not found.projects.num_rows:
+        print("It has no subject yet: run `farmlake ingest SOURCE`.")
+        return
+    for table in (found.projects, found.statuses, found.stages):
+        print()
+        print_table(table)
+
+
+def serve_sql(
+    token_file: Annotated[
+        Path, typer.Option(metavar="FILE", help="The clients' token. Generated if it is absent.")
+    ] = Path("sql.token"),
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 15002,
+    lake: Lake = None,
+    master: Annotated[str, typer.Option(metavar="URL", help="Where queries run.")] = "local[*]",
+) -> None:
+    """Serve the lake's tables through Spark Connect, until interrupted."""
+    from feature_store import lake as store
+    from feature_store.sql_endpoint import read_token, serve, wait_while_running
+
+    settings = load_settings(lake=lake, master=master)
+    opened = store.Lake.open(settings, create=True)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with serve(opened, settings, host, port, read_token(token_file)) as spark:
+        print(
+            f"Serving {opened.uri} at sc://{host}:{port} with the token in {token_file}", flush=True
+        )
+        wait_while_running(spark)
+
+
+def jars(
+    s3: Annotated[
+        bool, typer.Option("--s3", help="Also those for an s3:// lake (700 MB).")
+    ] = False,
+) -> None:
+    """Fetch the jars that Spark needs, and print them as spark-submit --jars takes them."""
+    from feature_store.jars import find_jars
+
+    print(",".join(map(str, find_jars(load_settings().delta_jars, s3=s3))))
