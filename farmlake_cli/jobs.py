@@ -130,7 +130,7 @@ def execute(
 
 
 def validate(lake: Lake = None, master: Master = None) -> None:
-    """Check every published row again. Subjects that fail are kept aside, and the exit code is 1."""
+    """Check every published row again. Subjects that fail are kept aside, with exit code 1."""
     from jobs import validate as job
 
     with job_engine(lake, master) as engine:

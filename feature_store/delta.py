@@ -91,9 +91,16 @@ def dataset(location: Location, table: Table, version: int) -> ds.Dataset:
     delta = None if version == ABSENT else open_table(location, table, version)
     if delta is None:
         return ds.dataset(table.stored_schema.empty_table())
-    return delta.to_pyarrow_dataset(
-        filesystem=location.files("tables", table.name), schema=table.stored_schema
+    # Files that delta-rs has rewritten say `string_view`, which Arrow cannot filter a `string`
+    # column by. Decoding text as dictionaries reads both kinds of file alike.
+    schema = table.stored_schema
+    text = [f.name for f in schema if f.type == pa.string() and f.name not in table.partition_by]
+    files = delta.to_pyarrow_dataset(
+        filesystem=location.files("tables", table.name),
+        schema=schema,
+        parquet_read_options=ds.ParquetReadOptions(dictionary_columns=text),
     )
+    return ds.FileSystemDataset(list(files.get_fragments()), schema, files.format, files.filesystem)
 
 
 def append(delta: DeltaTable, rows: pa.Table) -> None:

@@ -1,5 +1,6 @@
 """Users' SQL: it reads the lake and nothing else, and changes nothing."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -29,14 +30,25 @@ def run_query(snapshot: Snapshot, sql: str) -> Iterator[pa.RecordBatchReader]:
             hint = f"\nThe tables are: {names}" if "Table with name" in str(error) else ""
             raise BadInput(f"{str(error).splitlines()[0]}{hint}") from error
         except duckdb.Error as error:
-            raise BadInput(str(error)) from error
+            raise _failure(error) from error
+
+
+def _failure(error: Exception) -> BadInput:
+    if missing := re.search(
+        r"(?:Failed to open local file|Path does not exist) '(.*?)'", str(error)
+    ):
+        return BadInput(
+            f"{missing[1]} is gone. If this query reads the past, `farmlake maintain` has deleted "
+            "that state"
+        )
+    return BadInput(str(error))
 
 
 def _explained(reader: pa.RecordBatchReader) -> Iterator[pa.RecordBatch]:
     try:
         yield from reader
     except (OSError, pa.ArrowException) as error:
-        raise BadInput(str(error)) from error
+        raise _failure(error) from error
 
 
 def require_query(sql: str) -> None:

@@ -83,16 +83,41 @@ class Snapshot:
         subject_ids: Sequence[str],
         columns: Sequence[str],
     ) -> pa.Table:
-        subject = pc.field("subject_id")
         wanted = (
             (pc.field("project") == project)
             & (pc.field("batch_id") == batch_id)
-            # Row groups are skipped on the range; `isin` alone would read them all.
-            & (subject >= min(subject_ids))
-            & (subject <= max(subject_ids))
-            & subject.isin(subject_ids)
+            & pc.field("subject_id").isin(subject_ids)
         )
-        return self.dataset(table).to_table(columns=list(columns), filter=wanted)
+        rows = self.dataset(table)
+        if isinstance(rows, ds.FileSystemDataset):
+            parts = [
+                _row_groups(part, batch_id, subject_ids) for part in rows.get_fragments(wanted)
+            ]
+            rows = ds.FileSystemDataset(parts, rows.schema, rows.format, rows.filesystem)
+        return rows.to_table(columns=list(columns), filter=wanted)
+
+
+def _row_groups(
+    file: ds.ParquetFileFragment, batch_id: str, subject_ids: Sequence[str]
+) -> ds.ParquetFileFragment:
+    """Those that may hold the subjects. Arrow does not skip by a column read as a dictionary."""
+    metadata = file.metadata
+    names = metadata.schema.names
+    wanted = {names.index("batch_id"): [batch_id], names.index("subject_id"): subject_ids}
+
+    def may_hold(group: int, column: int, values: Sequence[str]) -> bool:
+        bounds = metadata.row_group(group).column(column).statistics
+        if bounds is None or not bounds.has_min_max:
+            return True
+        return any(bounds.min_raw <= value.encode() <= bounds.max_raw for value in values)
+
+    return file.subset(
+        row_group_ids=[
+            group
+            for group in range(metadata.num_row_groups)
+            if all(may_hold(group, column, values) for column, values in wanted.items())
+        ]
+    )
 
 
 @lru_cache(maxsize=8)

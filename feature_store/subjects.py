@@ -3,19 +3,15 @@
 import dataclasses
 import hashlib
 import json
-import tempfile
 import typing
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 from pydantic import TypeAdapter
 
 from farmlake.corpus.subject import Subject, Test
-from farmlake.errors import BadInput
 from schemas.corpus import SOURCE_FILES, SUBJECT_SPECS, TEST_INPUTS
 
 _SUBJECT_COLUMNS = {"subject_id", "project", "sources", "tests", *SUBJECT_SPECS.schema.names}
@@ -77,20 +73,6 @@ def from_rows(
     rows = read(TEST_INPUTS.name).to_pylist() if tests else []
     spec |= {"project": project, "subject_id": subject_id, "sources": dict(sorted(sources.items()))}
     return _build(Subject, spec | {"tests": [_build(Test, row) for row in rows]})
-
-
-@contextmanager
-def on_disk(subject: Subject) -> Iterator[Path]:
-    """The subject's files in a scratch folder."""
-    with tempfile.TemporaryDirectory(prefix="farmlake-") as folder:
-        root = Path(folder).resolve()
-        for name, content in subject.sources.items():
-            path = (root / name).resolve()
-            if not path.is_relative_to(root):
-                raise BadInput(f"the source file {name} lies outside the subject's folder")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-        yield root
 
 
 def content_digest(subject: Subject) -> str:

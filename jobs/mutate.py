@@ -10,7 +10,7 @@ from farmlake.features.definitions import FEATURE_VERSION
 from farmlake.ir.toolchain import toolchain_version
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.rules import RULE_SET_VERSION
-from feature_store.subjects import from_rows, on_disk
+from feature_store.subjects import from_rows
 from jobs.engine import Engine, JobSummary
 from jobs.job import Job, StageResult, Unit
 from jobs.plan import EVERYTHING, Scope, pending
@@ -31,13 +31,14 @@ class Mutate(Job):
 
     def run(self, unit: Unit) -> list[StageResult]:
         # Imported here: the driver has no use for LLVM.
+        from farmlake.execution.subjects import unpacked
         from farmlake.features.extract import site_features
         from farmlake.mutation.program import analyse
         from farmlake.mutation.tce import distinct_mutants
 
         unit.require_recipe(recipe())
         subject = from_rows(unit.project, unit.subject_id, unit.read, tests=False)
-        with on_disk(subject) as root:
+        with unpacked(subject) as root:
             program = analyse(root, subject.file, subject.flags)
             mutants = distinct_mutants(program)
             rows = {SITES.name: site_features(program, mutants), MUTANTS.name: mutant_rows(mutants)}

@@ -8,6 +8,7 @@ from farmlake.ir.toolchain import toolchain_version
 from feature_store.subjects import from_rows
 from jobs.engine import Engine, JobSummary
 from jobs.job import Job, StageResult, Unit
+from jobs.kernel import over_budget
 from jobs.plan import EVERYTHING, Scope, pending
 from schemas.execution import TEST_RUNS
 from schemas.stages import Status
@@ -28,11 +29,16 @@ class Triage(Job):
         return f"{toolchain_version()} outcomes-{OUTCOME_VERSION} exit-status-{self.exit_status:d}"
 
     def run(self, unit: Unit) -> list[StageResult]:
+        from farmlake.execution.runner import OverBudget
         from farmlake.execution.triage import triage as run_tests
 
         unit.require_recipe(self.recipe)
         subject = from_rows(unit.project, unit.subject_id, unit.read)
-        runs = run_tests(subject, exit_status_counts=self.exit_status) if subject.tests else ()
+        assert unit.budget is not None
+        try:
+            runs = run_tests(subject, self.exit_status, unit.budget) if subject.tests else ()
+        except OverBudget:
+            return [over_budget(unit)]
         records = [{**asdict(run), "test_index": index} for index, run in enumerate(runs)]
         rows = {TEST_RUNS.name: pa.Table.from_pylist(records, TEST_RUNS.schema)}
         usable = [run for run in runs if run.excluded_reason is None]
@@ -53,4 +59,6 @@ def triage(engine: Engine, scope: Scope = EVERYTHING) -> JobSummary:
     if scope.nontrivial:
         # Which faults are non-trivial, and so which can be sampled, is what triage finds out.
         scope = replace(scope, nontrivial=False, sample=None)
-    return engine.run(job, pending(engine, "triage", "ingest", job.recipe, scope))
+    return engine.run(
+        job, pending(engine, "triage", "ingest", job.recipe, scope, budget=engine.settings.budget)
+    )

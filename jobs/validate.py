@@ -1,12 +1,13 @@
 """validate: check what the lake has published, and withdraw the subjects that fail."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import groupby, islice
 from typing import Any
 
 from farmlake.errors import GateFailed
 from feature_store.frames import Frames
+from feature_store.lake import Lake
 from feature_store.publish import (
     LogEntry,
     find_faults,
@@ -22,7 +23,7 @@ from schemas.catalog import TABLES
 from schemas.declare import Table
 
 _ROWS_AT_ONCE = 500_000
-_PUBLISHED = "FROM stages WHERE stage = $stage AND status <> 'quarantined'"
+_PUBLISHED = "FROM stages WHERE stage = ? AND sequence > ? AND status <> 'quarantined'"
 
 
 @dataclass
@@ -43,30 +44,36 @@ class Validation:
             )
 
 
-def validate(engine: Engine) -> Validation:
+def validate(engine: Engine, after: int = 0) -> Validation:
+    """With `after`, only the results whose `sequence` in the stage log is greater."""
     outcome = Validation()
     for stage in dict.fromkeys(table.stage for table in TABLES.values() if table.stage):
         # A new snapshot for each stage: what rested on a withdrawn result is no longer published.
-        _validate_stage(engine, engine.lake.snapshot(), stage, outcome)
-    standing = engine.lake.snapshot().query(
+        _validate_stage(engine, engine.lake.snapshot(), stage, after, outcome)
+    aside = standing(engine.lake)
+    return replace(outcome, quarantined=aside.quarantined, reports=aside.reports)
+
+
+def standing(lake: Lake) -> Validation:
+    """What is in quarantine now, from the stage log alone."""
+    (found,) = lake.snapshot().stream(
         "SELECT count(DISTINCT subject_id) AS subjects, list(DISTINCT"
-        " regexp_extract(reason, 'quarantine/\\S+')) AS reports"
+        " regexp_extract(reason, 'quarantine/[^ ]+')) AS reports"
         " FROM stages WHERE status = 'quarantined'"
     )
-    outcome.quarantined = standing["subjects"][0].as_py()
-    reports = sorted(standing["reports"][0].as_py() or (), reverse=True)
-    outcome.reports = [engine.lake.location.child(report) for report in reports]
-    return outcome
+    reports = [lake.location.child(path) for path in sorted(found["reports"] or (), reverse=True)]
+    return Validation(quarantined=found["subjects"], reports=reports)
 
 
-def _validate_stage(engine: Engine, snapshot: Snapshot, stage: str, outcome: Validation) -> None:
+def _validate_stage(
+    engine: Engine, snapshot: Snapshot, stage: str, after: int, outcome: Validation
+) -> None:
     tables = [table for table in TABLES.values() if table.stage == stage]
-    total = snapshot.query(f"SELECT count(*) {_PUBLISHED}", {"stage": stage})[0][0].as_py()
+    params = [stage, after]
+    total = snapshot.query(f"SELECT count(*) {_PUBLISHED}", params)[0][0].as_py()
     if not total:
         return
-    logged = snapshot.stream(
-        f"SELECT * {_PUBLISHED} ORDER BY variant, project, subject_id", {"stage": stage}
-    )
+    logged = snapshot.stream(f"SELECT * {_PUBLISHED} ORDER BY variant, project, subject_id", params)
     with engine.progress(f"validate {stage}", total) as advance:
         for _, rows in groupby(logged, key=lambda row: row["variant"]):
             for chunk in _chunks(rows, engine.settings.batch_subjects):

@@ -1,0 +1,117 @@
+"""execute: each subject's kill matrix and labels. A heavy subject is sharded by its tests."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from feature_store.subjects import from_rows
+from jobs.engine import Engine, JobSummary
+from jobs.job import Job, StageResult, Unit
+from jobs.kernel import over_budget
+from jobs.plan import EVERYTHING, Scope, pending
+from schemas.execution import MUTANT_RUNS
+
+if TYPE_CHECKING:
+    from farmlake.execution.matrix import Matrix
+
+STEPS_A_SHARD = 5_000_000_000
+"""Mutants times the original's steps that make a shard worth its own compilation."""
+PAIRS_A_SHARD = 500_000
+MOST_SHARDS = 8
+
+
+@dataclass(frozen=True)
+class Execute(Job):
+    name = "execute"
+    tables = (MUTANT_RUNS,)
+
+    exit_status: bool
+    max_mutants: int | None
+    seed: int
+
+    @property
+    def recipe(self) -> str:
+        """Triage and mutate carry the versions; this adds only the choice of mutants."""
+        return (
+            f"at most {self.max_mutants}, seed {self.seed}" if self.max_mutants else "all mutants"
+        )
+
+    def shards(self, unit: Unit) -> int:
+        """From the subject alone, so that every engine and machine cuts it the same way."""
+        mutants = min(unit.facts["mutants"], self.max_mutants or unit.facts["mutants"])
+        tests = unit.facts["usable_tests"]
+        weight = mutants * (unit.facts["test_steps"] / STEPS_A_SHARD + tests / PAIRS_A_SHARD)
+        return max(1, min(int(weight), tests, MOST_SHARDS))
+
+    def run(self, unit: Unit) -> list[StageResult]:
+        from farmlake.execution.runner import OverBudget
+        from farmlake.execution.subjects import kill_matrix
+
+        assert unit.budget is not None
+        tests = _usable_tests(unit)
+        own = _shard_of(tests, unit.shard, unit.shards)
+        try:
+            matrix = kill_matrix(
+                from_rows(unit.project, unit.subject_id, unit.read),
+                self._mutant_ids(unit),
+                {test["test_index"]: test["steps"] for test in tests},
+                cpu_budget=unit.budget * _budget_share(tests, own),
+                exit_status_counts=self.exit_status,
+                shard={test["test_index"] for test in own},
+            )
+        except OverBudget:
+            return [over_budget(unit)]
+        if unit.shards > 1:
+            return [replace(unit.result(), partial=matrix)]
+        return [_labelled(unit, matrix)]
+
+    def merge(self, unit: Unit, parts: Sequence[StageResult]) -> list[StageResult]:
+        from farmlake.execution.matrix import Matrix
+
+        if sum(part.entry.cpu_seconds for part in parts) > (unit.budget or 0):
+            return [over_budget(unit)]
+        return [_labelled(unit, Matrix.join([part.partial for part in parts]))]
+
+    def _mutant_ids(self, unit: Unit) -> list[str]:
+        ids = unit.read("mutants", ["mutant_id"])["mutant_id"].to_pylist()
+        drawn = sorted(ids, key=lambda name: hashlib.md5(f"{self.seed}:{name}".encode()).digest())
+        chosen = set(drawn[: self.max_mutants])
+        return [name for name in ids if name in chosen]
+
+
+def _usable_tests(unit: Unit) -> list[dict[str, Any]]:
+    return [row for row in unit.read("test_runs").to_pylist() if row["excluded_reason"] is None]
+
+
+def _shard_of(tests: list[dict[str, Any]], shard: int, shards: int) -> list[dict[str, Any]]:
+    """Dealt out longest first, so that the shards weigh about the same."""
+    return sorted(tests, key=lambda test: (-test["steps"], test["test_index"]))[shard::shards]
+
+
+def _budget_share(tests: list[dict[str, Any]], own: list[dict[str, Any]]) -> float:
+    """Twice a shard's due, since steps only estimate cost. `merge` holds the sum to the budget."""
+    by_steps = sum(test["steps"] for test in own) / max(1, sum(test["steps"] for test in tests))
+    return min(1.0, 2 * max(by_steps, len(own) / len(tests)))
+
+
+def _labelled(unit: Unit, matrix: "Matrix") -> StageResult:
+    from farmlake.execution.labels import mutant_runs
+
+    by_id = {test["test_id"]: test for test in _usable_tests(unit)}
+    tests = [by_id[test_id] for test_id in matrix.test_ids]
+    reveals = [test["reveals_fault"] for test in tests]
+    rows = mutant_runs(
+        matrix, [test["test_index"] for test in tests], None if None in reveals else reveals
+    )
+    return unit.result(rows={MUTANT_RUNS.name: rows}, counts={"executed_mutants": rows.num_rows})
+
+
+def execute(engine: Engine, scope: Scope = EVERYTHING) -> JobSummary:
+    """Of the subjects that are triaged and mutated."""
+    settings = engine.settings
+    job = Execute(settings.exit_status, settings.max_mutants, settings.seed)
+    units = pending(
+        engine, "execute", ("triage", "mutate"), job.recipe, scope, budget=settings.budget
+    )
+    return engine.run(job, units)
