@@ -50,6 +50,9 @@ class Driver:
     def dump_preprocessed(self, text: str) -> bytes:
         return self._run_on(text, _DUMP)
 
+    def lower_source(self) -> str:
+        return self._run([*self._source(), *_LOWER, "-ferror-limit=5"]).decode("latin-1")
+
     def lower(self, text: str) -> str:
         """Unoptimised IR of preprocessed text, with zeroed locals and wrapping arithmetic."""
         return self._run_on(text, _LOWER).decode("latin-1")

@@ -1,13 +1,16 @@
 """The marked module: a program's IR in which every site is a call to its own marker."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from farmlake.ir.lowering import Body, lower
 from farmlake.ir.terms import Term
 from farmlake.ir.types import CType
+
+Use = Literal["value", "truth", "none"]
+"""What the code around a site takes from its result."""
 
 MARKER_PREFIX = "__fl_site_"
 _DECLARATION = re.compile(rf"^declare [^@\n]*@{MARKER_PREFIX}(\d+)\(.*\n", re.M)
@@ -60,10 +63,14 @@ class Site:
     def body(self, term: Term, prefix: str = "%t") -> Body:
         return lower(term, self.result, self.operands, prefix)
 
-    def definition(self, term: Term) -> str:
+    @property
+    def slots(self) -> list[int]:
+        return [index for index, parameter in enumerate(self.parameters) if parameter.is_slot]
+
+    def definition(self, term: Term, prologue: Sequence[str] = ()) -> str:
         """The marker as a function that computes `term`, with all its effects."""
         body = self.body(term)
-        lines = list(body.lines)
+        lines = [*prologue, *body.lines]
         if body.trap:
             lines += [f"br i1 {body.trap}, label %trap, label %commit", "trap:"]
             lines += ["call void @llvm.trap()", "unreachable", "commit:"]
@@ -82,6 +89,9 @@ class Change(Protocol):
 
     @property
     def term(self) -> Term: ...
+
+    @property
+    def use(self) -> Use: ...
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
 
-import llvmlite.binding as llvm
-
+from farmlake.ir.backend import transformed
 from farmlake.ir.functions import Declarations, FunctionText, functions_in
 from farmlake.ir.lowering import Body, lower
-from farmlake.ir.module import MARKER_CALL, Change, MarkedModule, Site, argument_values
+from farmlake.ir.module import MARKER_CALL, Change, MarkedModule, Site, Use, argument_values
 from farmlake.ir.terms import Term
 
 _TRAP = "@__fl_trap_if"
@@ -19,25 +17,10 @@ _LAYOUT = re.compile(r"^target .*\n", re.M)
 _BLOCK_ADDRESSES = re.compile(r"\b(blockaddress|indirectbr|callbr)\b")
 
 
-@cache
-def _machine() -> llvm.TargetMachine:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.Target.from_default_triple().create_target_machine()
-
-
 def _optimised(module_text: str, *, anonymous: bool) -> str:
-    with llvm.create_context() as context, llvm.parse_assembly(module_text, context) as module:
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        # Constants first: they fold the guards away cheaply, and leave instcombine half the work.
-        passes.add_sccp_pass()
-        passes.add_simplify_cfg_pass()
-        passes.add_instruction_combine_pass()
-        passes.add_simplify_cfg_pass()
-        if anonymous:
-            passes.add_strip_symbols_pass()
-        passes.run(module, llvm.create_pass_builder(_machine(), llvm.PipelineTuningOptions()))
+    # Constants first: they fold the guards away cheaply, and leave instcombine half the work.
+    passes = ["sroa", "sccp", "simplify_cfg", "instruction_combine", "simplify_cfg"]
+    with transformed(module_text, passes + ["strip_symbols"] * anonymous) as module:
         return str(module)
 
 
@@ -49,12 +32,8 @@ def _evaluation(body: Body) -> list[str]:
     return [*body.lines, *([f"call void {_TRAP}(i1 {body.trap})"] if body.trap else [])]
 
 
-def _slots(site: Site) -> list[int]:
-    return [index for index, parameter in enumerate(site.parameters) if parameter.is_slot]
-
-
 def _outputs_type(site: Site) -> str:
-    types = [site.result.ir, *(site.parameters[index].type.ir for index in _slots(site))]
+    types = [site.result.ir, *(site.parameters[index].type.ir for index in site.slots)]
     return f"{{ {', '.join(types)} }}"
 
 
@@ -90,7 +69,7 @@ def _opaque(site: Site, name: str, arguments: Sequence[str]) -> str:
 def _filled(site: Site, term: Term, name: str, arguments: Sequence[str]) -> str:
     """An opaque call, replaced by one variant."""
     prefix, outputs = f"%v{site.number}.", _outputs_type(site)
-    contents = {index: arguments[index] for index in _slots(site)}
+    contents = {index: arguments[index] for index in site.slots}
     body = lower(term, site.result, arguments, prefix, contents)
     contents.update(body.writes)
     values = [f"{site.result.ir} {body.result}"]
@@ -162,11 +141,8 @@ class Comparer:
         prepared = _optimised(self._header(context) + context.named("variant"), anonymous=False)
         return self._variants(next(functions_in(prepared)), [(c.site, c.term) for c in changes])
 
-    def alone(self, site: Site, terms: Sequence[Term], use: str) -> list[str]:
-        """The site by itself: unchanged first, then as each term.
-
-        `use` is "value", "truth" or "none": what the code around it takes from its result.
-        """
+    def alone(self, site: Site, terms: Sequence[Term], use: Use) -> list[str]:
+        """The site by itself: unchanged first, then as each term."""
         parameters, arguments = [], []
         for index, constant in enumerate(self.constant_operands(site)):
             parameter = site.parameters[index]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from farmlake.errors import CompileError
 from farmlake.ir import markers
-from farmlake.ir.module import MarkedModule, Site
+from farmlake.ir.module import MarkedModule, Site, Use
 from farmlake.ir.rewrite import Rewriter, failed_bodies
 from farmlake.ir.syntax import DumpsDisagree, Node
 from farmlake.ir.terms import Term
@@ -19,7 +19,7 @@ from farmlake.mutation.matching import Matcher
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.patches import Patcher
 from farmlake.mutation.rules import DELETE, TRAP
-from farmlake.mutation.statements import Statement, statements_of
+from farmlake.mutation.statements import Statement, is_discarded, is_tested, statements_of
 
 
 @dataclass(eq=False)
@@ -39,6 +39,15 @@ class Candidate:
     @property
     def term(self) -> Term:
         return self.match.term
+
+    @property
+    def use(self) -> Use:
+        """What the code around the site takes from its result."""
+        if self.value_of is None:
+            return "value"
+        if is_discarded(self.value_of, self.statement):
+            return "none"
+        return "truth" if is_tested(self.value_of, self.statement) else "value"
 
     @cached_property
     def mutant(self) -> Mutant:

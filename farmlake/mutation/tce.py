@@ -12,7 +12,6 @@ from farmlake.ir.module import Site
 from farmlake.ir.optimiser import Comparer
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.program import Candidate, Program
-from farmlake.mutation.statements import is_discarded, is_tested
 
 WHOLE_FUNCTION_SITES = 120
 """In a function with more sites than this, only sites are compared: cost must stay linear."""
@@ -58,14 +57,9 @@ def _distinct_at_each_site(comparer: Comparer, candidates: list[Candidate]) -> l
 
 
 def _distinct_at_site(comparer: Comparer, group: Sequence[Candidate]) -> tuple[int, ...]:
-    site, statement, node = group[0].site, group[0].statement, group[0].value_of
-    use, doing_nothing_is_delete = "value", False
-    if node is not None and is_discarded(node, statement):
-        use = "none"
-        has_effects = any(child.has_effects for child in node.children)
-        doing_nothing_is_delete = node is statement.root and not has_effects
-    elif node is not None and is_tested(node, statement):
-        use = "truth"
+    site, use, root = group[0].site, group[0].use, group[0].statement.root
+    has_effects = any(child.has_effects for child in root.children)
+    doing_nothing_is_delete = use == "none" and group[0].value_of is root and not has_effects
     alike: tuple[t.Term, ...] = (t.Const(0, site.result),) if doing_nothing_is_delete else ()
     terms = tuple(candidate.term for candidate in group)
     constants = comparer.constant_operands(site)

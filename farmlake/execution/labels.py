@@ -1,0 +1,66 @@
+"""What a kill matrix and a fault matrix say of each mutant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from farmlake.execution.matrix import Matrix
+from farmlake.execution.outcome import Verdict
+
+_ROWS_AT_ONCE = 1024
+
+
+def fault_revealing_ratios(
+    kills: NDArray[np.bool_], reveals: Sequence[bool]
+) -> NDArray[np.float64]:
+    """The share of each mutant's killing tests that reveal the fault; 0 if it has none."""
+    revealing = kills[:, np.array(reveals, bool)].sum(axis=1)
+    return np.asarray(revealing / np.maximum(kills.sum(axis=1), 1), np.float64)
+
+
+def subsuming(kills: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Killed mutants for which no other killed mutant's killing tests are a strict subset."""
+    if not kills.any():
+        return np.zeros(len(kills), bool)
+    distinct, inverse = np.unique(kills, axis=0, return_inverse=True)
+    killed = distinct[distinct.any(axis=1)].astype(np.float32)
+    minimal = distinct.any(axis=1)
+    for start in range(0, len(distinct), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        tests_outside = (~distinct[rows]).astype(np.float32) @ killed.T
+        minimal[rows] &= (tests_outside == 0).sum(axis=1) == 1  # the one subset is itself
+    return np.asarray(minimal[inverse.ravel()], bool)
+
+
+def _lists(mask: NDArray[np.bool_], values: NDArray[np.generic], kind: pa.DataType) -> pa.Array:
+    offsets = np.concatenate([[0], np.cumsum(mask.sum(axis=1))]).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, pa.array(values[mask]).cast(kind))
+
+
+def mutant_runs(
+    matrix: Matrix, test_indices: Sequence[int], reveals_fault: Sequence[bool] | None
+) -> pa.Table:
+    """One row a mutant. The other arguments follow the matrix's columns, in whatever order."""
+    order = np.argsort(test_indices)
+    verdicts, hits, kills = matrix.verdicts[:, order], matrix.hits[:, order], matrix.kills[:, order]
+    indices = np.broadcast_to(np.array(test_indices, np.int32)[order], verdicts.shape)
+    reached = verdicts > Verdict.NOT_REACHED
+    ratios = None if reveals_fault is None else fault_revealing_ratios(matrix.kills, reveals_fault)
+    return pa.table(
+        {
+            "mutant_id": pa.array(matrix.mutant_ids, pa.string()),
+            "killed_by": _lists(kills, indices, pa.int32()),
+            "kill_kinds": _lists(kills, verdicts - np.uint8(Verdict.SURVIVED), pa.int8()),
+            "reached_by": _lists(reached, indices, pa.int32()),
+            "infected_by": _lists(verdicts > Verdict.NOT_INFECTED, indices, pa.int32()),
+            "hits": _lists(reached, hits, pa.int64()),
+            "steps": matrix.steps.sum(axis=1).astype(np.int64),
+            "killable": kills.any(axis=1),
+            "fault_revealing_ratio": pa.nulls(len(kills), pa.float64())
+            if ratios is None
+            else ratios,
+            "subsuming": subsuming(kills),
+        }
+    )

@@ -1,0 +1,92 @@
+/* The subject's globals and stack, each alone in a wide stretch of unmapped addresses.
+ *
+ * A mutant's stray index then faults instead of changing the runner or libc, which is what makes
+ * it safe to run the next mutant in the same process.
+ */
+#include <dlfcn.h>
+#include <link.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "runtime.h"
+#include "sandbox.h"
+
+enum { DOES_NOT_LOAD = 2 };
+static const size_t MOAT = (size_t)1 << 40, STACK_BYTES = 256 << 20;
+/* A real process has its environment above `main`; programs get away with reading into it. */
+static const size_t ABOVE_MAIN = 8 << 10, CLEANED_STACK = 24 << 10;
+
+static void *library;
+static char *stack_end, *data, *zeroed, *data_end, *pristine;
+
+static void *reserve(size_t bytes, int protection, int flags) {
+    return mmap(NULL, bytes, protection, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+}
+
+static void dig_moat(void) {
+    for (size_t bytes = MOAT; bytes && reserve(bytes, PROT_NONE, MAP_PRIVATE) == MAP_FAILED;)
+        bytes /= 4;
+}
+
+void *shared_memory(size_t bytes) {
+    void *memory = reserve(bytes + 1, PROT_READ | PROT_WRITE, MAP_SHARED);
+    if (memory == MAP_FAILED) sandbox_fail("mmap");
+    return memory;
+}
+
+static int find_data(struct dl_phdr_info *object, size_t size, void *base) {
+    (void)size;
+    if (object->dlpi_addr != (uintptr_t)base) return 0;
+    uintptr_t page = getpagesize();
+    /* The last writable segment; the one before it is read-only once relocated. */
+    for (const ElfW(Phdr) *part = object->dlpi_phdr; part < object->dlpi_phdr + object->dlpi_phnum;
+         part++) {
+        uintptr_t start = object->dlpi_addr + part->p_vaddr;
+        if (part->p_type == PT_LOAD && part->p_flags & PF_W) {
+            data = (char *)(start & -page);
+            zeroed = (char *)((start + part->p_filesz + page - 1) & -page);
+            data_end = (char *)((start + part->p_memsz + page - 1) & -page);
+        } else if (part->p_type == PT_GNU_RELRO && (uintptr_t)data == (start & -page)) {
+            zeroed = data_end = data;
+        }
+    }
+    return 1;
+}
+
+void memory_load(const char *path) {
+    dig_moat();
+    library = dlopen(path, RTLD_NOW);
+    if (!library) {
+        fprintf(stderr, "%s\n", dlerror());
+        exit(DOES_NOT_LOAD);
+    }
+    dig_moat();
+    char *stack = reserve(STACK_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE);
+    if (stack == MAP_FAILED) sandbox_fail("the program's globals leave no room for its stack");
+    stack_end = stack + STACK_BYTES;
+    dig_moat();
+    heap_create();
+    dig_moat();
+
+    struct link_map *object;
+    dlinfo(library, RTLD_DI_LINKMAP, &object);
+    dl_iterate_phdr(find_data, (void *)object->l_addr);
+    pristine = memcpy(shared_memory(zeroed - data), data, zeroed - data);
+}
+
+void *memory_symbol(const char *name) { return dlsym(library, name); }
+
+char *memory_stack_top(void) { return stack_end - ABOVE_MAIN; }
+
+size_t memory_stack_size(void) { return STACK_BYTES - ABOVE_MAIN; }
+
+void memory_reset(void) {
+    memcpy(data, pristine, zeroed - data);
+    zero_pages(zeroed, data_end - zeroed);
+    /* Locals are zeroed as they are declared; this is for reads just out of their bounds. */
+    memset(stack_end - CLEANED_STACK, 0, CLEANED_STACK);
+    heap_reset();
+}

@@ -1,0 +1,229 @@
+/* One run of the subject's `main`: in a forked child, or in this process after a reset. */
+#include <fcntl.h>
+#include <ftw.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdio_ext.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <sys/time.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+#include "runtime.h"
+#include "sandbox.h"
+
+/* Steps end nearly every endless run. The clock is for those that spin in libc, or sleep. */
+enum { TICK_MICROSECONDS = 100000, SPARE_TICKS = 10, STEPS_A_TICK = 200000 };
+
+int64_t __fl_steps_left = INT64_MAX;
+bool sharing_process;
+
+static struct input input;
+static int (*subject_main)(int, char **, char **);
+static char **arguments;
+static ucontext_t runner, subject;
+static int64_t step_budget;
+static struct outcome *outcome;
+
+static FILE *fake_input, *fake_output;
+static size_t input_position;
+static volatile sig_atomic_t running, ticks_left;
+static enum ending output_state;
+
+uint64_t run_steps(void) { return step_budget - __fl_steps_left; }
+
+static int ticks_for(uint64_t steps) { return SPARE_TICKS + steps / STEPS_A_TICK; }
+
+_Noreturn void run_leave(enum ending ending, int status) {
+    if (!outcome) _exit(EXIT_FAILURE); /* a constructor, before any run */
+    running = false;
+    if (output_state == EXITED) *outcome = (struct outcome){ending, status & 0xFF, run_steps()};
+    if (sharing_process) setcontext(&runner);
+    if (ending == EXITED) exit(status);
+    _exit(EXIT_FAILURE);
+}
+
+_Noreturn void __fl_out_of_steps(void) { run_leave(TIMEOUT, 0); }
+
+static void call_main(void) {
+    run_leave(EXITED, subject_main(input.argument_count, arguments, environ));
+}
+
+/* On the subject's own stack, so that a stray write to them harms nothing else. */
+static void enter_subject(uint64_t steps) {
+    char *stack = memory_stack_top() - memory_stack_size();
+    size_t text_bytes = 0;
+    for (uint64_t i = 0; i < input.argument_count; i++)
+        text_bytes += strlen(input.arguments + text_bytes) + 1;
+    char *text = memcpy(memory_stack_top() - text_bytes, input.arguments, text_bytes);
+    arguments = (char **)((uintptr_t)text & -16) - (input.argument_count + 1);
+    for (uint64_t i = 0; i < input.argument_count; text += strlen(text) + 1) arguments[i++] = text;
+    arguments[input.argument_count] = NULL;
+
+    subject.uc_stack = (stack_t){.ss_sp = stack, .ss_size = (char *)arguments - stack};
+    makecontext(&subject, call_main, 0);
+    __fl_steps_left = step_budget = steps;
+    swapcontext(&runner, &subject);
+}
+
+static int input_file, output_file;
+
+void run_prepare(const struct input *test) {
+    input = *test;
+    subject_main = memory_symbol("main");
+    outcome = shared_memory(sizeof *outcome);
+    getcontext(&subject);
+    input_file = memfd_create("stdin", MFD_ALLOW_SEALING);
+    output_file = memfd_create("stdout", 0);
+    if (output_file < 0 || write(input_file, input.bytes, input.length) != (ssize_t)input.length)
+        sandbox_fail("cannot hold the test's input");
+    fcntl(input_file, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW);
+}
+
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place) {
+    (void)status, (void)kind;
+    if (place->level > 0) remove(path);
+    return 0;
+}
+
+static int64_t cpu_microseconds(pid_t process) {
+    clockid_t clock;
+    struct timespec used = {0};
+    if (clock_getcpuclockid(process, &clock) == 0) clock_gettime(clock, &used);
+    return used.tv_sec * 1000000 + used.tv_nsec / 1000;
+}
+
+/* Waiting for a core is not counted, so a loaded machine gives the same verdicts. */
+static bool ends_in_time(pid_t child, int ticks, const sigset_t *child_ended, int *status) {
+    const struct timespec tick = {0, TICK_MICROSECONDS * 1000};
+    int64_t used = 0, asleep = 0;
+    while (waitpid(child, status, WNOHANG) == 0) {
+        if (sigtimedwait(child_ended, NULL, &tick) >= 0) continue;
+        int64_t before = used;
+        used = cpu_microseconds(child);
+        asleep += used - before < TICK_MICROSECONDS / 200;
+        if (used / TICK_MICROSECONDS > ticks || asleep > (ticks < 100 ? 3 * SPARE_TICKS : 100)) {
+            kill(child, SIGKILL);
+            waitpid(child, status, 0);
+            return false;
+        }
+    }
+    return true;
+}
+
+static enum ending read_output(void) {
+    char chunk[1 << 14];
+    ssize_t count;
+    for (off_t at = 0; (count = pread(output_file, chunk, sizeof chunk, at)) > 0; at += count) {
+        enum ending ending = output_add(chunk, count);
+        if (ending != EXITED) return ending;
+    }
+    return output_end();
+}
+
+struct outcome run_forked(uint64_t steps, bool compare) {
+    sigset_t child_ended;
+    sigemptyset(&child_ended);
+    sigaddset(&child_ended, SIGCHLD);
+    sigprocmask(SIG_BLOCK, &child_ended, NULL);
+    lseek(input_file, 0, SEEK_SET);
+    lseek(output_file, 0, SEEK_SET);
+    if (ftruncate(output_file, 0)) sandbox_fail("ftruncate");
+    *outcome = (struct outcome){EXITED, 0, 0};
+    pid_t child = fork();
+    if (child < 0) sandbox_fail("fork");
+    if (child == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        prctl(PR_SET_DUMPABLE, 0);
+        dup2(input_file, STDIN_FILENO);
+        dup2(output_file, STDOUT_FILENO);
+        sandbox_compute_only();
+        dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+        enter_subject(steps);
+    }
+    int status;
+    bool in_time = ends_in_time(child, ticks_for(steps), &child_ended, &status);
+    nftw(".", remove_entry, 16, FTW_DEPTH | FTW_PHYS);
+
+    struct outcome result = *outcome;
+    output_begin(compare);
+    if (!in_time)
+        result.ending = TIMEOUT;
+    else if (WIFSIGNALED(status))
+        result.ending = WTERMSIG(status) == SIGXFSZ ? FLOOD : CRASH;
+    else if (result.ending == EXITED)
+        result = (struct outcome){read_output(), WEXITSTATUS(status), result.steps};
+    return result;
+}
+
+static ssize_t read_input(void *unused, char *buffer, size_t room) {
+    (void)unused;
+    size_t count = input.length - input_position < room ? input.length - input_position : room;
+    memcpy(buffer, input.bytes + input_position, count);
+    input_position += count;
+    return count;
+}
+
+static ssize_t write_output(void *unused, const char *bytes, size_t count) {
+    (void)unused;
+    if (output_state == EXITED && (output_state = output_add(bytes, count)) != EXITED && running) {
+        /* Stop at the next step: leaving from inside stdio would leave it half done. */
+        *outcome = (struct outcome){output_state, 0, run_steps()};
+        __fl_steps_left = 0;
+    }
+    return count;
+}
+
+static void on_signal(int number) {
+    if (number != SIGPROF && !running) _exit(EXIT_FAILURE); /* the runner's own memory is hurt */
+    if (number != SIGPROF) run_leave(CRASH, 0);
+    if (running && --ticks_left < 0) run_leave(TIMEOUT, 0);
+}
+
+void run_prepare_in_process(void) {
+    static char signal_stack[1 << 17], input_buffer[1 << 12], output_buffer[128];
+    sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, NULL);
+    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK | SA_RESTART};
+    const int caught[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT, SIGPROF};
+    for (size_t i = 0; i < sizeof caught / sizeof *caught; i++) sigaction(caught[i], &action, NULL);
+    const struct timeval tick = {0, TICK_MICROSECONDS};
+    setitimer(ITIMER_PROF, &(struct itimerval){tick, tick}, NULL);
+
+    stdin = fake_input = fopencookie(NULL, "r", (cookie_io_functions_t){.read = read_input});
+    stdout = fake_output = fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_output});
+    setvbuf(stdin, input_buffer, _IOFBF, sizeof input_buffer);
+    setvbuf(stdout, output_buffer, _IOFBF, sizeof output_buffer);
+    __fsetlocking(stdin, FSETLOCKING_BYCALLER);
+    __fsetlocking(stdout, FSETLOCKING_BYCALLER);
+    sandbox_compute_only();
+    dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+    sharing_process = true;
+}
+
+struct outcome run_in_process(uint64_t steps, bool compare) {
+    memory_reset();
+    libc_reset();
+    __fpurge(fake_input);
+    __fpurge(fake_output);
+    clearerr(fake_input);
+    clearerr(fake_output);
+    input_position = 0;
+    output_state = EXITED;
+    output_begin(compare);
+    ticks_left = ticks_for(steps);
+    running = true;
+    enter_subject(steps);
+
+    struct outcome result = *outcome;
+    if (result.ending == EXITED) {
+        fflush(fake_output);
+        result.ending = output_state == EXITED ? output_end() : output_state;
+    }
+    return result;
+}

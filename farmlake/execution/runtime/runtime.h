@@ -1,0 +1,82 @@
+/* What the parts of the runner share. runner.py writes the job and reads the results. */
+#pragma once
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { MAX_SITES = 1 << 20, MAX_OUTPUT = 16 << 20 };
+
+/* These numbers are those of `Verdict` and `Ending` in outcome.py. */
+enum verdict { NOT_REACHED, NOT_INFECTED, SURVIVED, WRONG_OUTPUT, CRASHED, TIMED_OUT };
+enum ending { EXITED, CRASH, TIMEOUT, FLOOD, DIVERGED };
+
+struct job {
+    uint64_t tests, sites, mutants, in_process, exit_status_counts, cpu_microseconds;
+};
+
+/* Offsets count from the start of the job. */
+struct test {
+    uint64_t input_offset, input_length, arguments_offset, argument_count, step_budget;
+};
+
+/* A site's mutants have the numbers from `first`; 0 is the original. */
+struct site {
+    uint32_t first, count;
+};
+
+struct outcome {
+    uint64_t ending, status, steps;
+};
+
+struct test_result {
+    struct outcome original;
+    uint64_t runs, forked_runs;
+};
+
+/* Memory that outlives a forked run. Far from the subject's own, where no stray index reaches. */
+void *shared_memory(size_t bytes);
+
+/* memory.c: the subject's globals, stack and heap, and how to make them new again. */
+void memory_load(const char *library);
+void *memory_symbol(const char *name);
+void memory_reset(void);
+char *memory_stack_top(void);
+size_t memory_stack_size(void);
+
+/* heap.c: malloc for runs that share a process. */
+void heap_create(void);
+void heap_reset(void);
+void zero_pages(char *start, size_t bytes);
+
+/* output.c: stdout without blank lines or white space at the ends of lines. */
+void output_create(void);
+void output_begin(bool compare);
+enum ending output_add(const char *bytes, size_t length);
+enum ending output_end(void);
+void output_keep_as_expected(void);
+const char *output_expected(uint64_t *length);
+
+/* sites.c: the choice between the original and a mutant, each time that a site is evaluated. */
+struct group {
+    uint32_t count, members[];
+};
+void sites_create(const struct site *sites, const uint8_t *impure, const struct job *job);
+void sites_off(void);
+void sites_record(uint8_t *verdicts, uint64_t *hits);
+struct group *sites_activate(uint32_t site, uint32_t mutant);
+
+/* run.c: one run of the subject on one test. */
+struct input {
+    const char *bytes, *arguments;
+    uint64_t length, argument_count;
+};
+extern bool sharing_process;
+void run_prepare(const struct input *input);
+void run_prepare_in_process(void);
+struct outcome run_forked(uint64_t step_budget, bool compare);
+struct outcome run_in_process(uint64_t step_budget, bool compare);
+_Noreturn void run_leave(enum ending ending, int status);
+uint64_t run_steps(void);
+
+/* libc.c: the state that libc keeps between calls. */
+void libc_reset(void);

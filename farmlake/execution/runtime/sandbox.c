@@ -1,0 +1,145 @@
+/* The sandbox: Landlock for files, seccomp for system calls, and resource limits. */
+#include "sandbox.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/audit.h>
+#include <linux/capability.h>
+#include <linux/filter.h>
+#include <linux/landlock.h>
+#include <linux/seccomp.h>
+#include <sched.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#ifdef __x86_64__
+#define THIS_ARCH AUDIT_ARCH_X86_64
+#else
+#define THIS_ARCH AUDIT_ARCH_AARCH64
+#endif
+
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+#define LOAD(field) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
+#define RETURN(action) BPF_STMT(BPF_RET | BPF_K, action)
+#define SKIP_UNLESS(test, value, count) BPF_JUMP(BPF_JMP | (test) | BPF_K, value, 0, count)
+#define ON(call, action) SKIP_UNLESS(BPF_JEQ, SYS_##call, 1), RETURN(action)
+#define REFUSED (SECCOMP_RET_ERRNO | EPERM)
+#define ALLOW(call) ON(call, SECCOMP_RET_ALLOW)
+#define REFUSE(call) ON(call, REFUSED)
+#define ALLOW_IF(call, argument, test, value)                                                 \
+    SKIP_UNLESS(BPF_JEQ, SYS_##call, 4), LOAD(args[argument]), SKIP_UNLESS(test, value, 1), \
+        RETURN(SECCOMP_RET_ALLOW), RETURN(REFUSED)
+/* Another ABI would give the same numbers other meanings. */
+#define NATIVE_CALLS_ONLY                                                                  \
+    LOAD(arch), BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, THIS_ARCH, 1, 0), RETURN(REFUSED), LOAD(nr), \
+        SKIP_UNLESS(BPF_JGE, 0x40000000, 1), RETURN(REFUSED)
+
+_Noreturn void sandbox_fail(const char *what) {
+    dprintf(STDERR_FILENO, "%s: %s\n", what, strerror(errno));
+    _exit(SANDBOX_FAILED);
+}
+
+static void allow_writes(int ruleset, const char *path, uint64_t access) {
+    struct landlock_path_beneath_attr rule = {access, open(path, O_PATH | O_CLOEXEC)};
+    if (rule.parent_fd < 0 ||
+        syscall(SYS_landlock_add_rule, ruleset, LANDLOCK_RULE_PATH_BENEATH, &rule, 0))
+        sandbox_fail(path);
+    close(rule.parent_fd);
+}
+
+static void confine_files(char *const *writable, int count) {
+    long version = syscall(SYS_landlock_create_ruleset, NULL, 0, LANDLOCK_CREATE_RULESET_VERSION);
+    if (version < 1) sandbox_fail("this kernel has no Landlock");
+    uint64_t on_files = LANDLOCK_ACCESS_FS_WRITE_FILE;
+    if (version >= 3) on_files |= LANDLOCK_ACCESS_FS_TRUNCATE;
+    uint64_t writes = on_files | LANDLOCK_ACCESS_FS_REMOVE_DIR | LANDLOCK_ACCESS_FS_REMOVE_FILE |
+                      LANDLOCK_ACCESS_FS_MAKE_DIR | LANDLOCK_ACCESS_FS_MAKE_REG |
+                      LANDLOCK_ACCESS_FS_MAKE_SOCK | LANDLOCK_ACCESS_FS_MAKE_FIFO |
+                      LANDLOCK_ACCESS_FS_MAKE_SYM | (version >= 2 ? LANDLOCK_ACCESS_FS_REFER : 0);
+    struct landlock_ruleset_attr handled = {
+        .handled_access_fs = writes | LANDLOCK_ACCESS_FS_MAKE_CHAR | LANDLOCK_ACCESS_FS_MAKE_BLOCK,
+        .scoped = version >= 6 ? LANDLOCK_SCOPE_SIGNAL : 0,
+    };
+    int ruleset = syscall(SYS_landlock_create_ruleset, &handled, sizeof handled, 0);
+    if (ruleset < 0) sandbox_fail("Landlock");
+    for (int i = 0; i < count; i++) allow_writes(ruleset, writable[i], writes);
+    allow_writes(ruleset, "/dev/null", on_files);
+    if (access("/dev/full", F_OK) == 0) allow_writes(ruleset, "/dev/full", on_files);
+    if (syscall(SYS_landlock_restrict_self, ruleset, 0)) sandbox_fail("Landlock");
+    close(ruleset);
+}
+
+static void install(struct sock_filter *filter, size_t length) {
+    struct sock_fprog program = {length, filter};
+    if (prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program)) sandbox_fail("seccomp");
+}
+
+static void lower_limit(int resource, uint64_t value) {
+    struct rlimit limit;
+    if (getrlimit(resource, &limit)) sandbox_fail("getrlimit");
+    limit.rlim_cur = limit.rlim_max = value < limit.rlim_max ? value : limit.rlim_max;
+    if (setrlimit(resource, &limit)) sandbox_fail("setrlimit");
+}
+
+void sandbox_enter(char *const *writable, int count, uint64_t memory_bytes, uint64_t file_bytes) {
+    lower_limit(RLIMIT_CORE, 0);
+    lower_limit(RLIMIT_DATA, memory_bytes);
+    lower_limit(RLIMIT_FSIZE, file_bytes);
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)) sandbox_fail("no_new_privs");
+    confine_files(writable, count);
+
+    /* root keeps the right to read what it could before, such as a tree of another owner. */
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+    struct __user_cap_data_struct sets[2] = {0};
+    if (syscall(SYS_capget, &header, sets)) sandbox_fail("capget");
+    uint32_t kept = sets[0].permitted & 1u << CAP_DAC_READ_SEARCH;
+    struct __user_cap_data_struct fewer[2] = {{kept, kept, 0}};
+    if (syscall(SYS_capset, &header, fewer)) sandbox_fail("capset");
+
+    struct sock_filter filter[] = {
+        NATIVE_CALLS_ONLY,       REFUSE(socket),   REFUSE(io_uring_setup),
+        REFUSE(ptrace),          REFUSE(unshare),  REFUSE(process_vm_writev),
+        REFUSE(open_by_handle_at), REFUSE(keyctl), REFUSE(shmget),
+        REFUSE(msgget),          REFUSE(semget),   RETURN(SECCOMP_RET_ALLOW),
+    };
+    install(filter, COUNT(filter));
+}
+
+void sandbox_compute_only(void) {
+    uint32_t self = getpid();
+    struct sock_filter filter[] = {
+        NATIVE_CALLS_ONLY,
+        ALLOW(rt_sigprocmask), ALLOW(madvise), ALLOW(read), ALLOW(write), ALLOW(exit_group),
+        ALLOW(readv), ALLOW(writev), ALLOW(pread64), ALLOW(pwrite64), ALLOW(lseek),
+        ALLOW(openat), ALLOW(close), ALLOW(fstat), ALLOW(newfstatat), ALLOW(statx),
+        ALLOW(mmap), ALLOW(munmap), ALLOW(mprotect), ALLOW(mremap), ALLOW(brk),
+        ALLOW(rt_sigaction), ALLOW(rt_sigreturn), ALLOW(rt_sigsuspend), ALLOW(sigaltstack),
+        ALLOW(exit), ALLOW(futex), ALLOW(set_robust_list), ALLOW(rseq), ALLOW(sched_yield),
+        ALLOW(clock_gettime), ALLOW(clock_nanosleep), ALLOW(gettimeofday), ALLOW(setitimer),
+        ALLOW(getrusage), ALLOW(times), ALLOW(getpid), ALLOW(getppid), ALLOW(gettid),
+        ALLOW(getuid), ALLOW(geteuid), ALLOW(getgid), ALLOW(getegid), ALLOW(uname),
+        ALLOW(sysinfo), ALLOW(getrandom), ALLOW(getcwd), ALLOW(chdir), ALLOW(getdents64),
+        ALLOW(faccessat), ALLOW(readlinkat), ALLOW(mkdirat), ALLOW(unlinkat), ALLOW(renameat),
+        ALLOW(ftruncate), ALLOW(fsync), ALLOW(umask), ALLOW(dup), ALLOW(dup3), ALLOW(pipe2),
+        ALLOW(ppoll), ALLOW(pselect6), ALLOW(sched_getaffinity),
+#ifdef __x86_64__
+        ALLOW(access), ALLOW(readlink), ALLOW(mkdir), ALLOW(rmdir), ALLOW(unlink), ALLOW(rename),
+        ALLOW(creat), ALLOW(dup2), ALLOW(poll), ALLOW(pause), ALLOW(alarm),
+#endif
+        /* F_SETOWN and above could signal another process. */
+        SKIP_UNLESS(BPF_JEQ, SYS_fcntl, 4), LOAD(args[1]), SKIP_UNLESS(BPF_JGE, F_SETOWN, 1),
+        RETURN(REFUSED), RETURN(SECCOMP_RET_ALLOW),
+        ALLOW_IF(kill, 0, BPF_JEQ, self),
+        ALLOW_IF(tgkill, 0, BPF_JEQ, self),
+        ALLOW_IF(clone, 0, BPF_JSET, CLONE_THREAD),
+        ON(clone3, SECCOMP_RET_ERRNO | ENOSYS), /* its flags cannot be read; libc falls back */
+        ON(ioctl, SECCOMP_RET_ERRNO | ENOTTY),
+        RETURN(REFUSED),
+    };
+    install(filter, COUNT(filter));
+}

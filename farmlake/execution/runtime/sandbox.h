@@ -1,0 +1,13 @@
+/* Confine this process and all that it starts. Each call exits with SANDBOX_FAILED if it cannot. */
+#pragma once
+#include <stdint.h>
+
+enum { SANDBOX_FAILED = 125 };
+
+/* No writes outside the given folders, no network, no privileges, and bounded memory and files. */
+void sandbox_enter(char *const *writable, int count, uint64_t memory_bytes, uint64_t file_bytes);
+
+/* On top of that, only the system calls that a program needs to compute: no new processes. */
+void sandbox_compute_only(void);
+
+_Noreturn void sandbox_fail(const char *what);

@@ -1,0 +1,98 @@
+/* What happens when the meta-mutant evaluates a watched site. farmlake/ir/meta.py is the other half.
+ *
+ * The site leaves its operands in `__fl_operands` and takes its results from `__fl_results`. Its
+ * evaluator computes any one variant from those operands, without effect, and returns a
+ * fingerprint of all that the program could see of it.
+ */
+#include <string.h>
+
+#include "runtime.h"
+
+typedef struct {
+    _Alignas(16) char bytes[16];
+} cell;
+struct results {
+    uint32_t written_slots, traps;
+    cell values[4];
+};
+typedef uint64_t evaluator(uint32_t variant, struct results *results);
+
+uint8_t __fl_watched[MAX_SITES];
+cell __fl_operands[8];
+struct results __fl_results;
+
+static evaluator *const *evaluators;
+static const struct site *sites;
+static const uint8_t *impure; /* by mutant: evaluating it has effects, so it cannot be tried out */
+static uint32_t site_count;
+
+static uint8_t *verdicts; /* set while recording */
+static uint64_t *hits;
+static uint32_t *uninfected, *uninfected_count;
+
+static uint32_t active_site, active_mutant;
+static struct group *followers;
+
+void sites_create(const struct site *all, const uint8_t *is_impure, const struct job *job) {
+    evaluators = memory_symbol("__fl_evaluators");
+    sites = all;
+    impure = is_impure;
+    site_count = job->sites;
+    uninfected = shared_memory((job->mutants + 1) * sizeof *uninfected);
+    uninfected_count = shared_memory(site_count * sizeof *uninfected_count);
+    followers = shared_memory(sizeof *followers + job->mutants * sizeof *followers->members);
+}
+
+void sites_off(void) {
+    memset(__fl_watched, 0, site_count);
+    verdicts = NULL;
+}
+
+void sites_record(uint8_t *verdict_of, uint64_t *hits_of) {
+    memset(__fl_watched, 1, site_count);
+    verdicts = verdict_of;
+    hits = memset(hits_of, 0, site_count * sizeof *hits);
+    for (uint32_t site = 0; site < site_count; site++)
+        memset(verdicts + sites[site].first, NOT_REACHED, sites[site].count);
+}
+
+struct group *sites_activate(uint32_t site, uint32_t mutant) {
+    __fl_watched[active_site] = 0;
+    __fl_watched[active_site = site] = 1;
+    active_mutant = mutant;
+    followers->count = 0;
+    return followers;
+}
+
+static void first_reached(uint32_t site) {
+    uint32_t first = sites[site].first;
+    uninfected_count[site] = 0;
+    for (uint32_t mutant = first; mutant < first + sites[site].count; mutant++) {
+        verdicts[mutant] = impure[mutant] ? SURVIVED : NOT_INFECTED;
+        if (!impure[mutant]) uninfected[first + uninfected_count[site]++] = mutant;
+    }
+}
+
+/* Remove the mutants that do not compute `fingerprint` here. While recording, those are infected. */
+static void keep_agreeing(evaluator *evaluate, uint64_t fingerprint, uint32_t *mutants,
+                          uint32_t *count) {
+    struct results ignored;
+    for (uint32_t i = *count; i-- > 0;) {
+        if (evaluate(mutants[i], &ignored) == fingerprint) continue;
+        if (verdicts) verdicts[mutants[i]] = SURVIVED;
+        mutants[i] = mutants[--*count];
+    }
+}
+
+void __fl_evaluate(uint32_t site) {
+    evaluator *evaluate = evaluators[site];
+    if (verdicts) {
+        if (hits[site]++ == 0) first_reached(site);
+        uint64_t original = evaluate(0, &__fl_results);
+        keep_agreeing(evaluate, original, uninfected + sites[site].first, &uninfected_count[site]);
+    } else {
+        uint64_t mutated = evaluate(active_mutant, &__fl_results);
+        keep_agreeing(evaluate, mutated, followers->members, &followers->count);
+    }
+    if (__fl_results.traps) run_leave(CRASH, 0);
+}

@@ -1,0 +1,53 @@
+"""Execute the mutants of a subject."""
+
+import tempfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from farmlake.corpus.subject import Subject
+from farmlake.errors import BadInput
+from farmlake.execution import matrix
+from farmlake.execution.matrix import OPTIMISE_ABOVE_STEPS, Matrix
+from farmlake.execution.runner import RunOptions
+from farmlake.mutation.program import analyse
+
+
+@contextmanager
+def unpacked(subject: Subject) -> Iterator[Path]:
+    """A temporary folder with the subject's sources."""
+    with tempfile.TemporaryDirectory(prefix="farmlake-") as folder:
+        root = Path(folder).resolve()
+        for name, content in subject.sources.items():
+            path = (root / name).resolve()
+            if not path.is_relative_to(root):
+                raise BadInput(f"{subject.subject_id} has a file outside its folder: {name}")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        yield root
+
+
+def kill_matrix(
+    subject: Subject,
+    mutant_ids: Sequence[str],
+    steps: Mapping[int, int],
+    cpu_budget: float = 60,
+    exit_status_counts: bool = False,
+    shard: Collection[int] | None = None,
+) -> Matrix:
+    """`steps` has triage's count for every usable test, by index. `shard` picks some of those.
+
+    A test's verdicts are the same in whichever shard it runs.
+    """
+    chosen = [index for index in steps if shard is None or index in shard]
+    with unpacked(subject) as root:
+        program = analyse(root, subject.file, subject.flags)
+    return matrix.execute(
+        [program],
+        mutant_ids,
+        [subject.tests[index] for index in chosen],
+        [steps[index] for index in chosen],
+        subject.flags,
+        RunOptions(cpu_budget, exit_status_counts),
+        fast=sum(steps.values()) > OPTIMISE_ABOVE_STEPS,
+    )

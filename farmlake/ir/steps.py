@@ -1,0 +1,83 @@
+"""Make a module count its steps, and call the runner for what libc must not do.
+
+A step is one call of a function or one turn of a loop. Filling or copying memory counts too.
+"""
+
+import re
+from collections.abc import Collection
+
+_FUNCTION_BODY = re.compile(r"^(define (?!.*@__fl_).*\{\n)((?:.*\n)*?)(?=\}\n)", re.M)
+_BLOCK = re.compile(r'^(?=(?:"[^"]*"|[^\s:]+):)', re.M)
+_TARGET = re.compile(r'label %("[^"]*"|[^\s,\]]+)')
+_TERMINATOR = re.compile(r"^  (?:%\S+ = )?(?:br|switch|indirectbr|callbr) ", re.M)
+_ALLOCAS = re.compile(r".*\n(?:  %\S+ = alloca .*\n)*")
+_BULK_MEMORY = re.compile(
+    r"^  call void @llvm\.mem(?:set|cpy|move)\..*, i64 (\S+), i1 \w+\).*\n", re.M
+)
+_EXTERNAL = re.compile(r'^(?:declare [^@\n]*@"?([^("]+)|@(\S+) = extern(?:al|_weak) )', re.M)
+_STEP = "  call void @__fl_step(i64 1)\n"
+_BYTES_A_STEP_LOG2 = 7
+_HELPERS = f"""
+@__fl_steps_left = external global i64
+declare void @__fl_out_of_steps() cold noreturn nounwind
+define internal void @__fl_step(i64 %count) alwaysinline nounwind {{
+  %before = load i64, ptr @__fl_steps_left
+  %left = sub i64 %before, %count
+  store i64 %left, ptr @__fl_steps_left
+  %spent = icmp slt i64 %left, 0
+  br i1 %spent, label %stop, label %go
+stop:
+  call void @__fl_out_of_steps()
+  unreachable
+go:
+  ret void
+}}
+define internal void @__fl_step_bytes(i64 %bytes) alwaysinline nounwind {{
+  %count = lshr i64 %bytes, {_BYTES_A_STEP_LOG2}
+  call void @__fl_step(i64 %count)
+  ret void
+}}
+"""
+
+
+def counting_steps(module: str) -> str:
+    module = _FUNCTION_BODY.sub(lambda match: match[1] + _counted(match[2]), module)
+    # Charged afterwards, so that a wild length is still a crash.
+    return _BULK_MEMORY.sub(r"\g<0>  call void @__fl_step_bytes(i64 \1)\n", module) + _HELPERS
+
+
+def _counted(body: str) -> str:
+    blocks, passed = [], set()
+    for block in filter(None, _BLOCK.split(body)):
+        passed.add(block[: block.index(":")])
+        terminator = _TERMINATOR.search(block)
+        # Every cycle has an edge that leads back in the layout.
+        if terminator and not passed.isdisjoint(_TARGET.findall(block)):
+            block = block[: terminator.start()] + _STEP + block[terminator.start() :]
+        blocks.append(block)
+    return _ALLOCAS.sub(lambda entry: entry[0] + _STEP, "".join(blocks), count=1)
+
+
+def external_symbols(module: str) -> set[str]:
+    """What the module needs from elsewhere."""
+    names = (function or variable for function, variable in _EXTERNAL.findall(module))
+    return {name for name in names if not name.startswith(("llvm.", "__fl_"))}
+
+
+def defined_symbols(module: str) -> set[str]:
+    names = re.findall(r"^(?:define [^@\n]*@([^(]+)|@(\S+) = (?!extern))", module, re.M)
+    return {function or variable for function, variable in names}
+
+
+def has_hidden_state(module: str) -> bool:
+    """Whether it can reach state other than through its globals and the functions that it calls."""
+    pattern = r'@llvm\.global_[cd]tors|\bthread_local\b|^module asm| asm (?:\w+ )*"[^"]'
+    return re.search(pattern, module, re.M) is not None
+
+
+def redirected(module: str, names: Collection[str]) -> str:
+    """Each of these external functions becomes the runner's `__fl_NAME`."""
+    if not names:
+        return module
+    use = re.compile(rf'c"[^"]*"|@({"|".join(names)})(?![-\w.$])')
+    return use.sub(lambda match: f"@__fl_{match[1]}" if match[1] else match[0], module)
