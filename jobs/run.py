@@ -10,7 +10,7 @@ from jobs.engine import Engine, JobSummary
 from jobs.execute import execute
 from jobs.ingest import ingest
 from jobs.mutate import mutate
-from jobs.plan import Scope
+from jobs.plan import EVERYTHING, Scope
 from jobs.triage import triage
 
 
@@ -20,7 +20,7 @@ class RunRequest:
     only: Collection[str] | None = None
     release: str | None = None
     project: str | None = None
-    scope: Scope = Scope()
+    scope: Scope = EVERYTHING
     learn: bool = True
 
 
