@@ -123,6 +123,11 @@ class Registry(Tracking):
                 self.client.delete_model_version(MODEL_NAME, str(double.number))
         return first
 
+    def metrics(self, version: ModelVersion) -> dict[str, float]:
+        """Measured on the held-out faults when the version was trained."""
+        with self.reachable():
+            return dict(self.client.get_run(version.run_id).data.metrics)
+
     def tag(self, version: ModelVersion, name: str, value: str) -> None:
         with self.reachable():
             self.client.set_model_version_tag(MODEL_NAME, str(version.number), name, value)

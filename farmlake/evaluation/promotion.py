@@ -12,12 +12,6 @@ SIGNIFICANCE = 0.05
 _SIZES = ("2%", "5%", "10%")
 _DRAWS = 20_000
 
-RULE = (
-    f"The challenger's {DEFAULT_STRATEGY} must reveal more held-out faults than the champion's "
-    f"(the mean at {', '.join(_SIZES)} of the mutants), with p < {SIGNIFICANCE} in a one-sided "
-    "paired permutation test over problems."
-)
-
 
 @dataclass(frozen=True)
 class Decision:
@@ -42,6 +36,7 @@ def chance_of_lead(differences: np.ndarray, groups: Sequence[str]) -> float:
 
 
 def decide(challenger: Sequence[SubjectResult], champion: Sequence[SubjectResult]) -> Decision:
+    """A one-sided paired permutation test on `merit`, with each problem as one unit."""
     theirs = {result.subject_id: merit(result) for result in champion}
     shared = [result for result in challenger if result.subject_id in theirs]
     if not shared:
@@ -50,6 +45,6 @@ def decide(challenger: Sequence[SubjectResult], champion: Sequence[SubjectResult
     chance = chance_of_lead(differences, [result.group for result in shared])
     return Decision(
         chance < SIGNIFICANCE,
-        f"{100 * differences.mean():+.1f} points of fault revelation against the champion on "
+        f"{100 * differences.mean():+.1f} points of fault revelation on "
         f"{len(shared)} held-out faults, p = {chance:.3f} (a win needs p < {SIGNIFICANCE})",
     )

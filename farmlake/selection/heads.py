@@ -20,7 +20,7 @@ class Head:
     depth: int = 5
     rate: float = 0.1
     min_leaf: float = 1
-    """XGBoost's `min_child_weight`."""
+    """XGBoost's `min_child_weight`, on a full-sized sample."""
     column_share: float = 1
     on_survivors: bool = False
     """Whether it judges the survivors of a test suite, with what their runs showed."""

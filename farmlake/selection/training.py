@@ -20,6 +20,7 @@ SUITE_SHARES = (0.1, 0.25, 0.5, 1.0)
 _COLUMN_INDEX = {name: index for index, name in enumerate(COLUMNS)}
 _ROWS_FOR_A_TREE = 60
 _FEWEST_TREES = 40
+_FULL_SAMPLE = 100_000
 
 
 class TooFewFaults(BadInput):
@@ -161,7 +162,7 @@ def _boost(
         "learning_rate": head.rate,
         "subsample": 0.5,
         "colsample_bynode": head.column_share,
-        "min_child_weight": head.min_leaf,
+        "min_child_weight": head.min_leaf * min(1, len(labels) / _FULL_SAMPLE),
         "max_bin": 32,
         "seed": seed,
         "nthread": 1,

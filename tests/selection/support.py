@@ -59,7 +59,7 @@ def outcomes(kills, reveals):
 
 
 def is_hard(mutant):
-    return mutant.function == "secret_clamp" and mutant.rule.startswith("gt.")
+    return mutant.function == "secret_clamp" and mutant.rule in ("gt.eq", "gt.ge", "gt.ne")
 
 
 def subject(number):
