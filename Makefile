@@ -1,0 +1,78 @@
+# Every target does its own set-up, and repeats it only when its inputs change.
+
+PYTHON ?= python3
+BIN := .venv/bin
+FARMLAKE := $(BIN)/farmlake
+PACKAGES := farmlake farmlake_cli jobs feature_store schemas infra dags
+DEMO := build/demo
+
+.PHONY: help install demo test lint format test-tools test-cluster test-platform test-install \
+	up down reference constraints clean
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
+
+install: .venv/core.stamp ## Put the farmlake command in .venv/bin
+
+demo: install ## Learn from the example corpus, then find the next test to write
+	$(FARMLAKE) run examples/corpus --lake $(DEMO)
+	$(FARMLAKE) select examples/tutorial/shipping.c --top 3 --explain --lake $(DEMO)
+
+test: lint test-tools ## Run the linters and the test suite
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: .venv/all.stamp ## Run ruff, mypy and import-linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/all.stamp ## Format the code, and fix what ruff can
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+test-cluster: test-tools ## Kill the workers and the driver of a Spark cluster on loopback
+	$(BIN)/pytest -m cluster tests/jobs $(PYTEST_ARGS)
+
+test-platform: test-tools ## Start all the services, and follow a release through them
+	$(BIN)/pytest -m platform tests/infra $(PYTEST_ARGS)
+
+test-install: test-tools ## Install the wheel and the git checkout into fresh environments
+	$(BIN)/pytest -m install tests/install $(PYTEST_ARGS)
+
+up: .venv/all.stamp ## Start Airflow, MLflow, Spark and the SQL endpoint
+	.ci/system-packages java mvn
+	$(FARMLAKE) platform up
+
+down: .venv/all.stamp ## Stop them
+	$(FARMLAKE) platform down
+
+reference: .venv/all.stamp ## Generate docs/reference from the code
+	$(BIN)/python docs/reference/generate.py
+
+constraints: $(BIN)/uv ## Pin new dependencies; UPGRADE=--upgrade moves the others too
+	$(BIN)/uv pip compile pyproject.toml --all-extras --python-version 3.11 --quiet \
+		--no-header --no-annotate --output-file constraints.txt $(UPGRADE)
+
+clean: ## Remove the environment, the demo's lake and the tools' caches
+	rm -rf .venv build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+
+test-tools: .venv/all.stamp
+	.ci/system-packages gcc git cmake java mvn npm chromium
+	$(FARMLAKE) jars --s3 > /dev/null
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo 'farmlake needs Python 3.11 or newer: run make PYTHON=python3.11' >&2; exit 3; }
+	@$(PYTHON) -c 'import ensurepip' 2> /dev/null || .ci/system-packages python3-venv
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+# uv is many times faster, but only pip knows the mirrors in pip.conf.
+.venv/core.stamp: TARGET := .
+.venv/all.stamp: TARGET := .[spark,airflow,dev]
+.venv/core.stamp .venv/all.stamp: pyproject.toml constraints.txt | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+		-c constraints.txt -e '$(TARGET)' || $(BIN)/pip install -c constraints.txt -e '$(TARGET)'
+	$(BIN)/python -m compileall -q $(PACKAGES)
+	touch .venv/core.stamp $@
