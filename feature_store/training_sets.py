@@ -76,7 +76,9 @@ def chunks(snapshot: Snapshot, found: Sequence[Member]) -> list[Chunk]:
 def _executed_subject(member: Member, tables: dict[str, pa.Table]) -> ExecutedSubject:
     runs = tables["mutant_runs"].sort_by("mutant_id").combine_chunks()
     mutants = tables["mutants"]
-    mutants = mutants.take(pc.index_in(runs["mutant_id"], mutants["mutant_id"].combine_chunks()))
+    # Features count all of a program's mutants, also where only a sample was executed.
+    executed = pc.index_in(runs["mutant_id"], mutants["mutant_id"].combine_chunks()).to_numpy()
+    spec = tables["subject_specs"].to_pylist()[0]
     tests = tables["test_runs"].filter(pc.field("excluded_reason").is_null()).sort_by("test_index")
     usable = tests["test_index"].to_numpy()
     reached = _matrix(runs["reached_by"], usable)
@@ -89,9 +91,9 @@ def _executed_subject(member: Member, tables: dict[str, pa.Table]) -> ExecutedSu
         _matrix(runs["reached_by"], usable, runs["hits"]),
         runs["steps"].fill_null(0).to_numpy() / len(usable),
         runs["subsuming"].to_numpy(),
-        _on_fixed_line(mutants, tables["subject_specs"].to_pylist()[0], tables["source_files"]),
+        _on_fixed_line(mutants, spec, tables["source_files"])[executed],
     )
-    encoded = encode(mutants, tables["site_features"])
+    encoded = encode(mutants, tables["site_features"]).take(executed)
     return ExecutedSubject(
         member.subject_id, member.project, member.release, member.group, encoded, outcomes
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from farmlake.features.definitions import CONTEXT_FEATURES, PAPER_FEATURES, Feature
 from farmlake.mutation.rules import BINARY_OPERATORS, DELETE, PATTERNS, RULES, TRAP
 from farmlake.selection.effects import EFFECTS
+from farmlake.selection.surroundings import SURROUNDING_CATEGORIES, SURROUNDING_COUNTS
 
 ENCODING_VERSION = 1
 """Raise it when a column keeps its name and changes its meaning."""
@@ -76,7 +77,12 @@ SCALED_FEATURES = tuple(f for f in PAPER_FEATURES if f.kind in ("count", "tally"
 PLAIN_COLUMNS = tuple(map(_plain, PLAIN_FEATURES))
 SCALED_COLUMNS = tuple(column for feature in SCALED_FEATURES for column in _scaled(feature))
 
-SITE_COLUMNS = PLAIN_COLUMNS + SCALED_COLUMNS
+SURROUNDING_COLUMNS = tuple(
+    Column(name, name, meaning, name in SURROUNDING_CATEGORIES)
+    for name, meaning in (SURROUNDING_CATEGORIES | SURROUNDING_COUNTS).items()
+)
+
+SITE_COLUMNS = PLAIN_COLUMNS + SURROUNDING_COLUMNS + SCALED_COLUMNS
 MUTANT_COLUMNS = RULE_COLUMNS + EFFECT_COLUMNS + EVIDENCE_COLUMNS
 COLUMNS = {column.name: column for column in SITE_COLUMNS + MUTANT_COLUMNS}
 
@@ -103,7 +109,7 @@ STATEMENT = (
 )
 """What the mutants of one statement share."""
 
-CONTEXT = _names(RULE_COLUMNS, EFFECT_COLUMNS, PLAIN_COLUMNS)
+CONTEXT = _names(RULE_COLUMNS, EFFECT_COLUMNS, PLAIN_COLUMNS, SURROUNDING_COLUMNS)
 """Nothing here is scaled by the program, so an edit to another function moves no score."""
 
 SURVIVOR = CONTEXT + _names(EVIDENCE_COLUMNS)

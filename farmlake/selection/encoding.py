@@ -1,27 +1,32 @@
 """Turn one program's mutants and site features into numbers. Training and serving both use it."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from farmlake.errors import BadInput
+from farmlake.features.definitions import LINKS
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.rules import RULES
 from farmlake.selection.columns import (
     EVIDENCE_COLUMNS,
     MUTANT_COLUMNS,
+    PLAIN_COLUMNS,
     PLAIN_FEATURES,
     SCALED_FEATURES,
     SITE_COLUMNS,
+    SURROUNDING_COLUMNS,
     TALLY_FAMILIES,
     TALLY_FAMILY,
 )
 from farmlake.selection.effects import EFFECTS, Setting, effects_at
 from farmlake.selection.hashing import hashes_of
+from farmlake.selection.surroundings import numbered, surroundings
 
 MUTANT_FIELDS = ("mutant_id", "rule", "site_id", "statement_id")
 """The columns of a table of mutants that ranking reads."""
@@ -127,33 +132,29 @@ def encode(mutants: Sequence[Mutant] | pa.Table, sites: pa.Table) -> Encoded:
         raise BadInput(
             f"Rule {min(unknown)} is not in this version's rule set: run `farmlake mutate` again."
         )
-    row_of = {site_id: row for row, site_id in enumerate(sites["site_id"].to_pylist())}
+    wanted = ("site_id", *(feature.name for feature in PLAIN_FEATURES + LINKS))
+    columns = {name: sites[name].to_pylist() for name in wanted}
+    row_of = {site_id: row for row, site_id in enumerate(columns["site_id"])}
     site = np.fromiter((row_of[site_id] for site_id in site_ids), np.intp)
     return Encoded(
         hashes_of(ids),
         np.array(rules, object),
         site,
-        _numbered(statement_ids),
-        _numbered(sites["guard_id"].to_pylist())[site],
-        _site_values(sites),
-        _mutant_values(rules, site.tolist(), _settings(sites)),
+        numbered(statement_ids),
+        numbered(columns["guard_id"])[site],
+        _site_values(sites, columns),
+        _mutant_values(rules, site.tolist(), _settings(columns)),
     )
 
 
-def _numbered(names: Iterable[str]) -> np.ndarray:
-    numbers: dict[str, int] = {}
-    return np.fromiter((numbers.setdefault(name, len(numbers)) for name in names), np.intp)
-
-
-def _site_values(sites: pa.Table) -> np.ndarray:
+def _site_values(sites: pa.Table, columns: Mapping[str, Any]) -> np.ndarray:
     if not sites.num_rows:
         return np.empty((0, len(SITE_COLUMNS)), np.float32)
-    plain = {}
-    for feature in PLAIN_FEATURES:
-        values = sites[feature.name].to_pylist()
-        if feature.kind == "category":
-            values = list(map(category_hash, values))
-        plain[feature.name] = np.array(values, np.float32)
+    given, plain = {**columns, **surroundings(columns)}, {}
+    for column in PLAIN_COLUMNS + SURROUNDING_COLUMNS:
+        values = given[column.name]
+        numbers = list(map(category_hash, values)) if column.categorical else values
+        plain[column.name] = np.array(numbers, np.float32)
     counts = np.column_stack(
         [
             _tally(sites[feature.name]) if feature.kind == "tally" else plain[feature.name]
@@ -177,12 +178,12 @@ def _tally(column: pa.ChunkedArray) -> np.ndarray:
     return sums.reshape(len(maps), -1)
 
 
-def _settings(sites: pa.Table) -> list[Setting]:
+def _settings(columns: Mapping[str, Any]) -> list[Setting]:
     constants = ("left_constant", "right_constant", "sibling_constant")
     names = (*constants, "value_use", "type_ast_parent", "operand_position")
     settings = []
     for left, right, sibling, use, parent, position in zip(
-        *(sites[name].to_pylist() for name in names), strict=True
+        *(columns[name] for name in names), strict=True
     ):
         setting = Setting(left, right, use == "tested")
         if parent in _MIRRORED and sibling is not None:

@@ -12,6 +12,7 @@ from farmlake.mutation.rules import BINARY_OPERATORS, RULES
 from farmlake.selection.columns import COLUMNS, PLAIN_FEATURES
 from farmlake.selection.encoding import Encoded
 from farmlake.selection.model import Model
+from farmlake.selection.surroundings import SURROUNDING_CATEGORIES
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,8 @@ def _describe(feature: str, mutant: Encoded, site: dict[str, Any]) -> str:
     meaning = next(column.meaning for column in COLUMNS.values() if column.feature == feature)
     if feature not in COLUMNS:
         return f"the {meaning}"
+    if feature in SURROUNDING_CATEGORIES:
+        return ""  # only its hash is at hand
     value = site[feature] if feature in site else float(mutant.column(feature)[0])
     if value is None or value != value:
         return ""

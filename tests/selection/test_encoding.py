@@ -33,6 +33,20 @@ def test_objects_and_a_table_in_any_order_encode_alike():
     )
 
 
+def test_leaving_mutants_out_changes_no_feature_of_the_others():
+    mutants, sites = program()
+    whole = encode(mutants, sites).matrix(STATIC)
+    np.testing.assert_array_equal(encode(mutants[::7], sites).matrix(STATIC), whole[::7])
+
+
+def test_surroundings_stay_within_a_function():
+    mutants, sites = program()
+    names = ("function_conditions", "function_outputs", "function_loop_depth")
+    rows = encode(mutants, sites).matrix(names).tolist()
+    found = {(mutant.function, *row) for mutant, row in zip(mutants, rows, strict=True)}
+    assert found == {("secret_clamp", 1, 0, 0), ("main", 2, 1, 1)}
+
+
 def test_a_tally_is_summed_by_family_and_scaled_within_the_program():
     mutants, sites = program()
     padded = pa.concat_tables([sites, sites]).combine_chunks().slice(sites.num_rows)
