@@ -1,1 +1,35 @@
 """Rank the mutants of C programs by how likely they are to reveal a real fault."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from farmlake.errors import BadInput, CompileError, FarmlakeError, MissingTool
+
+if TYPE_CHECKING:
+    from farmlake.api import select, test
+    from farmlake.workbench.exclusions import Exclusions
+    from farmlake.workbench.results import RankedMutant, Selection, Status, TestReport, Verdict
+
+# The public API. Every other name in the package may change from one release to the next.
+__all__ = [
+    "BadInput",
+    "CompileError",
+    "Exclusions",
+    "FarmlakeError",
+    "MissingTool",
+    "RankedMutant",
+    "Selection",
+    "Status",
+    "TestReport",
+    "Verdict",
+    "select",
+    "test",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that `farmlake --help` does not wait for NumPy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'farmlake' has no attribute {name!r}")
+    in_api = name in ("select", "test", "Exclusions")
+    return getattr(import_module("farmlake.api" if in_api else "farmlake.workbench.results"), name)

@@ -10,11 +10,15 @@ from typing import Annotated, NoReturn
 import typer
 
 from farmlake.errors import BadInput, FarmlakeError
+from farmlake.reports.text import printable
 
 # Panel of --help -> command -> "module:name" in this package, a function or a Typer.
 # A module imports what is slow inside its functions.
 COMMANDS = {
-    "Find the next test to write": {},
+    "Find the next test to write": {
+        "select": "select:select",
+        "test": "select:test",
+    },
     "Fill a lake": {
         "run": "jobs:run",
         "ingest": "jobs:ingest",
@@ -34,6 +38,7 @@ COMMANDS = {
         "serve-sql": "query:serve_sql",
         "maintain": "jobs:maintain",
         "jars": "query:jars",
+        "platform": "services:app",
     },
 }
 
@@ -97,7 +102,7 @@ def _fail(error: Exception) -> NoReturn:
     else:
         message = f"{type(error).__name__}: {error}\nThis is a bug; --debug shows where it is."
         code = INTERNAL_ERROR
-    typer.echo(f"{typer.style('error:', fg='red', bold=True)} {message}", err=True)
+    typer.echo(f"{typer.style('error:', fg='red', bold=True)} {printable(message)}", err=True)
     sys.exit(code)
 
 

@@ -8,6 +8,8 @@ from datetime import timedelta
 
 import typer
 
+from farmlake.reports.text import printable
+
 Advance = Callable[[int], None]
 
 LOG_EVERY_SECONDS = 15
@@ -18,7 +20,7 @@ def progress(label: str, total: int | None) -> AbstractContextManager[Advance]:
 
 
 def warn(message: str) -> None:
-    typer.echo(f"{typer.style('warning:', fg='yellow', bold=True)} {message}", err=True)
+    typer.echo(f"{typer.style('warning:', fg='yellow', bold=True)} {printable(message)}", err=True)
 
 
 @contextmanager

@@ -48,9 +48,9 @@ def read_tests(files: Files) -> tuple[Test, ...]:
 
 
 def _test(name: str, files: Files) -> Test:
-    stdin, args, expected = (
+    stdin, args, out, expected = (
         files[name + suffix]() if name + suffix in files else None
-        for suffix in (".in", ".args", ".out")
+        for suffix in (".in", ".args", ".out", ".expected")
     )
     try:
         words = shlex.split(os.fsdecode((args or b"").removeprefix(b"\xef\xbb\xbf")))
@@ -58,7 +58,7 @@ def _test(name: str, files: Files) -> Test:
         raise BadInput(f"{name}.args cannot be split into arguments: {error}") from error
     if any("\0" in word for word in words):
         raise BadInput(f"{name}.args holds a NUL byte, which no argument can")
-    return Test(name, stdin or b"", tuple(words), expected)
+    return Test(name, stdin or b"", tuple(words), expected if out is None else out)
 
 
 def _natural_order(name: str) -> tuple[list[str | int], str]:

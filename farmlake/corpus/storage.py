@@ -1,10 +1,12 @@
 """Where a corpus's files lie: in a folder, or in a tar archive that is read as a stream."""
 
 import os
+import stat
 import tarfile
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -53,9 +55,7 @@ class Folder:
         return None
 
     def read(self, folders: Collection[str]) -> Iterator[tuple[str, Files]]:
-        for folder in folders:
-            paths = (Path(top, name) for top, _, names in os.walk(folder) for name in names)
-            yield folder, {str(p.relative_to(folder)): partial(_read_file, p) for p in paths}
+        return ((folder, files_under(folder)) for folder in folders)
 
 
 class Archive:
@@ -141,6 +141,19 @@ class _Entries(Collection[str]):
         return len(os.listdir(self.folder))
 
 
+def files_under(folder: Path | str, links: int = 2) -> Files:
+    """Follows a link to a folder, but only `links` of them deep, since they may form a loop."""
+    files: dict[str, Callable[[], bytes]] = {}
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if not entry.is_dir():
+                files[entry.name] = partial(_read_file, entry.path)
+            elif (left := links - entry.is_symlink()) >= 0:
+                inner = files_under(entry.path, left)
+                files |= {f"{entry.name}/{name}": read for name, read in inner.items()}
+    return files
+
+
 def _subfolders(folder: Path) -> list[Path]:
     try:
         entries = list(os.scandir(folder))
@@ -149,10 +162,11 @@ def _subfolders(folder: Path) -> list[Path]:
     return sorted(Path(e.path) for e in entries if e.is_dir() and not e.name.startswith("."))
 
 
-def _read_file(path: Path) -> bytes:
-    if path.exists() and not path.is_file():  # a pipe would block for ever
-        raise OSError(0, "not a regular file", str(path))
-    return path.read_bytes()
+def _read_file(path: str) -> bytes:
+    if not stat.S_ISREG(os.stat(path).st_mode):  # a pipe would block for ever
+        raise OSError(0, "not a regular file", path)
+    with open(path, "rb") as file:
+        return file.read()
 
 
 def _owner(folder: str, wanted: Collection[str]) -> str | None:

@@ -1,0 +1,1 @@
+"""`select` and `test`: the method on a developer's own files, with no lake."""

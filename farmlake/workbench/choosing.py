@@ -1,0 +1,190 @@
+"""Rank the mutants of some files, and keep the best."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any
+
+import pyarrow as pa
+
+from farmlake.errors import BadInput
+from farmlake.features.definitions import PAPER_FEATURES
+from farmlake.ir.source import SourceFile
+from farmlake.mutation.mutant import Mutant
+from farmlake.selection.model import Model
+from farmlake.selection.ranking import Ranking, explain, rank
+from farmlake.selection.strategies import DEFAULT_STRATEGY, FALLBACK_STRATEGY, strategy_named
+from farmlake.workbench.cache import Cache
+from farmlake.workbench.changes import changed_lines
+from farmlake.workbench.exclusions import Comments, Exclusions, Scope
+from farmlake.workbench.inventory import Inventory, take_inventory
+from farmlake.workbench.parallel import Progress, cores, no_progress
+from farmlake.workbench.results import RankedMutant, Selection
+from farmlake.workbench.sources import Sources
+
+_TOP = re.compile(r"([0-9]{1,18})|([0-9]{1,3}\.?[0-9]{0,9}|\.[0-9]{1,9}) ?%")
+_MUTANT_FIELDS = [field.name for field in fields(Mutant)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    sources: Sources
+    model: Model | None
+    cache: Cache
+    top: int | str | None = None
+    min_score: float | None = None
+    strategy: str | None = None
+    diff: str | None = None
+    exclusions: Exclusions = field(default_factory=Exclusions)
+    explain: bool = False
+    features: bool = False
+    seed: int = 0
+    workers: int = 0
+    progress: Progress = no_progress
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A selection, with what is needed to run its mutants and to rank them again."""
+
+    request: Request
+    selection: Selection
+    sites: pa.Table | None
+    analysed_functions: int
+    """Those that were not in the cache."""
+
+
+def choose(request: Request) -> Choice:
+    how_many(request.top, 0)
+    if request.min_score is not None and not 0 <= request.min_score <= 1:
+        raise BadInput(f"--min-score must be from 0 to 1, not {request.min_score:g}")
+    sources, warnings = request.sources, list(request.sources.notes)
+    strategy = _strategy(request, warnings)
+    changes = None if request.diff is None else changed_lines(sources, request.diff)
+    scope = Scope(sources, request.exclusions, changes)
+    scope.excluded_rules  # noqa: B018 (a mistyped operator is refused before the slow work)
+    inventory = take_inventory(scope, request.cache, request.workers or cores(), request.progress)
+    request.cache.prune()
+    _require_something(inventory, scope)
+
+    names = dict.fromkeys(function.place.file for function in inventory.functions)
+    files = {name: SourceFile.read(sources.path(name), sources.in_checkout(name)) for name in names}
+    mutants = _in_scope(inventory, scope, files, warnings)
+    chosen: tuple[RankedMutant, ...] = ()
+    sites = None
+    if mutants:
+        sites = pa.concat_tables(f.sites for f in inventory.functions).combine_chunks()
+        chosen = _best(
+            request, rank(mutants, sites, strategy, request.model, request.seed), mutants
+        )
+    selection = Selection(
+        mutants=chosen,
+        total=len(mutants),
+        strategy=strategy,
+        model=request.model.label if request.model and strategy_named(strategy).heads else None,
+        root=sources.root,
+        files=files,
+        warnings=tuple(warnings),
+        failures={name: str(error) for name, error in inventory.failures.items()},
+    )
+    return Choice(request, selection, sites, inventory.analysed)
+
+
+def how_many(top: int | str | None, total: int) -> int:
+    """A percentage is rounded up, so that it never selects nothing."""
+    if top is None:
+        return total
+    match = _TOP.fullmatch(str(top).strip())
+    if match and match[1] and int(match[1]) > 0:
+        return min(int(match[1]), total)
+    if match and match[2] and 0 < (share := Fraction(match[2]) / 100) <= 1:
+        return math.ceil(share * total)
+    raise BadInput(f"--top must be a count from 1, such as 20, or a share such as 5%, not {top}")
+
+
+def reasons_of(ranking: Ranking, indices: Sequence[int]) -> list[tuple[str, ...]]:
+    return [tuple(reason.text for reason in reasons) for reasons in explain(ranking, indices)]
+
+
+def _strategy(request: Request, warnings: list[str]) -> str:
+    name = request.strategy or DEFAULT_STRATEGY
+    if not strategy_named(name).needs_model:
+        return name
+    if request.model is not None:
+        request.model.require_current()
+        return name
+    if request.strategy:
+        raise BadInput(f"Strategy {name} needs a model: run `farmlake train`, or give --model.")
+    warnings.append(f"no model found, so the order is {FALLBACK_STRATEGY}: run `farmlake train`")
+    return FALLBACK_STRATEGY
+
+
+def _require_something(inventory: Inventory, scope: Scope) -> None:
+    """Finding nothing is a mistake, unless the user's own filters are the cause."""
+    if any(function.mutants for function in inventory.functions):
+        return
+    if errors := list(inventory.failures.values()):
+        raise errors[0] if len(errors) == 1 else BadInput(describe_failures(inventory.failures))
+    if scope.changes is None and not (scope.exclusions.paths or scope.exclusions.functions):
+        first, *others = scope.sources.files
+        name = scope.sources.in_checkout(scope.sources.name(first.path))
+        subject = f"these {1 + len(others)} files have" if others else f"{name} has"
+        causes = "; ".join(function.warning for function in inventory.functions if function.warning)
+        raise BadInput(f"{subject} nothing to mutate: {causes or 'no function with a statement'}")
+
+
+def describe_failures(failures: Mapping[str, object]) -> str:
+    lines = (
+        str(e) if name.rpartition("/")[2] in str(e) else f"{name}: {e}"
+        for name, e in failures.items()
+    )
+    count = f"{len(failures)} file{'s' * (len(failures) > 1)}"
+    return "\n".join([f"{count} could not be mutated:", *lines])
+
+
+def _in_scope(
+    inventory: Inventory, scope: Scope, files: dict[str, SourceFile], warnings: list[str]
+) -> list[Mutant]:
+    comments = {name: Comments(source) for name, source in files.items()}
+    warnings += (warning for found in comments.values() for warning in found.warnings)
+    mutants: list[Mutant] = []
+    for function in inventory.functions:
+        place, hidden = function.place, comments[function.place.file]
+        if not hidden.hide_function(place.first_line, place.last_line):
+            warnings += filter(None, [function.warning])
+            mutants += (
+                m for m in function.mutants if scope.has_mutant(m) and not hidden.hide_line(m.line)
+            )
+    return mutants
+
+
+def _best(request: Request, ranking: Ranking, mutants: list[Mutant]) -> tuple[RankedMutant, ...]:
+    scores = ranking.scores.tolist()
+    best = ranking.order[: how_many(request.top, len(mutants))].tolist()
+    best = [index for index in best if scores[index] >= (request.min_score or 0)]
+    reasons = reasons_of(ranking, best) if request.explain and best else None
+    sites = _paper_features(ranking.sites) if request.features else None
+    return tuple(
+        RankedMutant(
+            **{name: getattr(mutant, name) for name in _MUTANT_FIELDS},
+            score=scores[index],
+            rank=place + 1,
+            reasons=reasons[place] if reasons else None,
+            features=sites[mutant.site_id] | {"type_mutant": mutant.rule} if sites else None,
+        )
+        for place, index in enumerate(best)
+        for mutant in [mutants[index]]
+    )
+
+
+def _paper_features(sites: pa.Table) -> dict[str, dict[str, Any]]:
+    stored = [feature.name for feature in PAPER_FEATURES if feature.name != "type_mutant"]
+    return {
+        row["site_id"]: {
+            f.name: dict(row[f.name]) if f.kind == "tally" else row.get(f.name)
+            for f in PAPER_FEATURES
+        }
+        for row in sites.select(["site_id", *stored]).to_pylist()
+    }

@@ -1,0 +1,71 @@
+"""Run tasks on several cores, so that one task's failure loses no other's result."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import TypeVar
+
+from farmlake.errors import BadInput
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
+
+
+def no_progress(label: str, total: int | None) -> AbstractContextManager[Callable[[int], None]]:
+    return nullcontext(lambda count: None)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0))
+
+
+def in_processes(
+    work: Callable[[Task], Result], tasks: Sequence[Task], workers: int
+) -> Iterator[tuple[Task, Result | BadInput]]:
+    """In the order that they finish. A single task runs in this process."""
+    if len(tasks) <= 1 or multiprocessing.current_process().daemon:
+        yield from ((task, _attempt(work, task)) for task in tasks)
+        return
+    lost: list[Task] = []
+    yield from _pooled(work, tasks, workers, lost)
+    for task in lost:  # a worker died: find out which task kills it
+        deadly: list[Task] = []
+        yield from _pooled(work, [task], 1, deadly)
+        if deadly:
+            yield task, BadInput("the process that worked on it crashed or ran out of memory")
+
+
+def _pooled(
+    work: Callable[[Task], Result], tasks: Sequence[Task], workers: int, lost: list[Task]
+) -> Iterator[tuple[Task, Result | BadInput]]:
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+
+    others = set(multiprocessing.active_children())
+    # Forked, because a fresh interpreter would import the caller's script again.
+    context = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(min(workers, len(tasks)), context, _die_on_interrupt) as pool:
+        try:
+            futures = {pool.submit(_attempt, work, task): task for task in tasks}
+            for future in as_completed(futures):
+                if isinstance(future.exception(), BrokenExecutor):
+                    lost.append(futures[future])
+                else:
+                    yield futures[future], future.result()
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+def _attempt(work: Callable[[Task], Result], task: Task) -> Result | BadInput:
+    try:
+        return work(task)
+    except BadInput as error:
+        return error
+
+
+def _die_on_interrupt() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -1,0 +1,124 @@
+"""Write a selection or a test report in the format that was asked for."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+
+from farmlake.errors import BadInput
+from farmlake.reports.text import counted
+from farmlake.workbench.choosing import describe_failures
+from farmlake.workbench.results import JSON_FIELDS, RankedMutant, Selection, TestReport
+from farmlake_cli import listing
+from farmlake_cli.output import Format, print_rows
+from farmlake_cli.progress import warn
+from farmlake_cli.selection_options import Destination, MutantFormat
+
+LISTED_BY_DEFAULT = 20
+
+
+def deliver(selection: Selection, to: Destination) -> None:
+    for warning in selection.warnings:
+        warn(warning)
+    if to.file:
+        with to.file.open("w", encoding="utf-8", newline="") as file, redirect_stdout(file):
+            _print(selection, to)
+    else:
+        _print(selection, to)
+    if to.file or to.format is not MutantFormat.TABLE:
+        _note(_summary(selection))
+    if to.patches:
+        to.patches.mkdir(parents=True, exist_ok=True)
+        width, written = len(str(len(selection))), 0
+        for mutant, patch in _patches(selection):
+            (to.patches / f"{mutant.rank:0{width}}-{mutant.mutant_id}.patch").write_bytes(patch)
+            written += 1
+        _note(f"Patches: {written} in {to.patches}")
+    if to.html:
+        from farmlake.reports.html import html
+
+        to.html.write_text(html(selection), encoding="utf-8", errors="replace")
+        _note(f"Report: {to.html}")
+    if selection.failures:
+        sys.stdout.flush()
+        raise BadInput(describe_failures(selection.failures))
+
+
+def require_writable(to: Destination) -> None:
+    """Before the work, which may take minutes."""
+    for path in filter(None, (to.file, to.html)):
+        if path.is_dir() or not path.parent.is_dir():
+            why = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise BadInput(f"Cannot write {path}: {why}.")
+        if path.suffix in (".c", ".h"):  # as in `--html a.c b.c`, with the report's name forgotten
+            raise BadInput(f"{path} is a C file's name; give the report another.")
+    if to.patches and os.path.lexists(to.patches) and not to.patches.is_dir():
+        raise BadInput(f"--patches needs a folder, and {to.patches} is a file.")
+
+
+def _print(selection: Selection, to: Destination) -> None:
+    match to.format:
+        case MutantFormat.TABLE:
+            _print_listing(selection, to.everything)
+        case MutantFormat.JSON | MutantFormat.CSV:
+            _print_rows(selection, Format(to.format.value))
+        case MutantFormat.PATCH:
+            sys.stdout.buffer.writelines(patch for _, patch in _patches(selection))
+        case MutantFormat.SARIF:
+            from farmlake.reports.sarif import sarif
+
+            print(json.dumps(sarif(selection), indent=1))
+        case MutantFormat.STRYKER:
+            from farmlake.reports.stryker import stryker
+
+            print(json.dumps(stryker(selection)))
+
+
+def _print_listing(selection: Selection, everything: bool) -> None:
+    mutants = _worth_showing(selection)
+    shown = mutants if everything else mutants[:LISTED_BY_DEFAULT]
+    for entry in listing.entries(selection, shown):
+        listing.write(entry)
+    if hidden := len(mutants) - len(shown):
+        listing.write(f"... and {hidden:,} more, which --top 100% lists.\n")
+    listing.write(_summary(selection))
+
+
+def _print_rows(selection: Selection, output: Format) -> None:
+    def row(mutant: RankedMutant) -> dict[str, object]:
+        cells = mutant.as_dict()
+        return cells | cells.pop("features", {}) if output is Format.CSV else cells
+
+    names = list(row(selection.mutants[0])) if selection.mutants else JSON_FIELDS
+    print_rows(names, (list(row(mutant).values()) for mutant in selection), output)
+
+
+def _worth_showing(selection: Selection) -> tuple[RankedMutant, ...]:
+    return selection.survivors if isinstance(selection, TestReport) else selection.mutants
+
+
+def _patches(selection: Selection) -> Iterator[tuple[RankedMutant, bytes]]:
+    from farmlake.reports.patch import patch
+
+    without = 0
+    for mutant in _worth_showing(selection):
+        if content := patch(selection, mutant):
+            yield mutant, content
+        else:
+            without += 1
+    if without:
+        warn(f"no patch for {counted(without, 'mutant')} inside macros")
+
+
+def _summary(selection: Selection) -> str:
+    if not selection.total:
+        return "No mutant is left once the changed lines and the exclusions are applied."
+    if isinstance(selection, TestReport):
+        return listing.test_summary(selection)
+    return listing.selection_summary(selection)
+
+
+def _note(text: str) -> None:
+    sys.stdout.flush()
+    print(listing.plain_unless_wanted(text, sys.stderr.isatty()), file=sys.stderr)
