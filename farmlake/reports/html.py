@@ -1,0 +1,54 @@
+"""One offline page: the ranked mutants beside the source, each in its place."""
+
+import base64
+import hashlib
+from collections import defaultdict
+from pathlib import Path
+
+import jinja2
+
+from farmlake.mutation.rules import RULES
+from farmlake.reports import wording
+from farmlake.reports.listing import stretches
+from farmlake.reports.patch import patch
+from farmlake.reports.places import Text
+from farmlake.reports.text import printable
+from farmlake.workbench.results import RankedMutant, Selection, Status, TestReport
+
+_PAGE = Path(__file__).parent / "page"
+_STATUSES = (Status.SURVIVED, Status.NOT_REACHED, Status.KILLED, Status.CRASHED, Status.TIMED_OUT)
+
+
+def html(selection: Selection) -> str:
+    by_file: dict[str, list[RankedMutant]] = defaultdict(list)
+    for mutant in selection:
+        by_file[mutant.file].append(mutant)
+    files = {
+        file: stretches(Text(selection.files[file]), mutants)
+        for file, mutants in sorted(by_file.items())
+    }
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_PAGE),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(printable=printable, count=lambda number: f"{number:,}")
+    script = (_PAGE / "report.js").read_text(encoding="utf-8")
+    return environment.get_template("report.html.j2").render(
+        selection=selection,
+        tested=isinstance(selection, TestReport),
+        files=files,
+        statuses=_STATUSES,
+        rules=RULES,
+        wording=wording,
+        patch_url=lambda mutant: _data_url(patch(selection, mutant)),
+        style=(_PAGE / "report.css").read_text(encoding="utf-8"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _data_url(content: bytes | None) -> str | None:
+    return f"data:text/x-diff;base64,{base64.b64encode(content).decode()}" if content else None

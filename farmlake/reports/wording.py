@@ -1,0 +1,53 @@
+"""What the reports say of a mutant and of its verdict."""
+
+from importlib.metadata import version
+
+from farmlake.mutation.mutant import Mutant
+from farmlake.mutation.rules import DELETE, RULES, TRAP
+from farmlake.reports.text import printable
+from farmlake.workbench.results import Status, Verdict
+
+_LONGEST_EXCERPT = 80
+_TESTS_NAMED = 5
+
+
+def tool_version() -> str:
+    return version("farmlake")
+
+
+def excerpt(code: str) -> str:
+    """Code on one short line."""
+    line = printable(" ".join(code.split()))
+    return line if len(line) <= _LONGEST_EXCERPT else line[: _LONGEST_EXCERPT - 1] + "…"
+
+
+def change(mutant: Mutant) -> str:
+    rule, original = RULES[mutant.rule], excerpt(mutant.original)
+    if rule.replacement == DELETE:
+        return f"delete the statement at `{original}`"
+    if rule.replacement == TRAP:
+        return f"crash at `{original}`"
+    if mutant.replacement is None:
+        return f"in a macro, apply `{rule.meaning}` to `{original}`"
+    return f"replace `{original}` with `{excerpt(mutant.replacement)}`"
+
+
+def outcome(verdict: Verdict) -> str:
+    """What the tests did; for a mutant that they missed, also what the next test needs."""
+    match verdict.status:
+        case Status.KILLED:
+            return f"Killed by {_names(verdict.killed_by)}."
+        case Status.CRASHED:
+            return f"Crashed; detected by {_names(verdict.killed_by)}."
+        case Status.TIMED_OUT:
+            return f"Timed out; detected by {_names(verdict.killed_by)}."
+        case Status.NOT_REACHED:
+            return "No test runs this code."
+    if verdict.infected_by:
+        return f"It changes a value in {_names(verdict.infected_by)}, but no test notices."
+    return f"It is run by {_names(verdict.reached_by)}, but no test tells it from the original."
+
+
+def _names(tests: tuple[str, ...]) -> str:
+    more = f" and {len(tests) - _TESTS_NAMED} more" if len(tests) > _TESTS_NAMED else ""
+    return printable(", ".join(tests[:_TESTS_NAMED]) + more) or "the tests"
