@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from enum import IntEnum
 
-STEP_FACTOR, STEP_FLOOR = 10, 30_000
+STEP_FACTOR, STEP_FLOOR = 4, 10_000
 ORIGINAL_STEP_LIMIT = 200_000_000
 """An unmutated program that needs more on a test, about a second, has timed out on it."""
 

@@ -1,6 +1,6 @@
 """The reference executor: one binary a mutant and one process a test, with no shortcut.
 
-It is the oracle for the fast one. It cannot tell a mutant that is not reached from one that survives.
+It is the oracle for the fast one. It cannot tell an unreached mutant from one that survives.
 """
 
 from collections.abc import Sequence

@@ -50,7 +50,7 @@ def run_confined(
     environment: Mapping[str, str] | None = None,
     limits: Limits = Limits(),
 ) -> Finished:
-    """The command can write under `cwd` and `writable` only, has no network, and leaves no process."""
+    """It can write only under `cwd` and `writable`, has no network, and leaves no process."""
     caps = (str(limits.memory_bytes), str(limits.file_bytes))
     confined = [native.program("confine"), *caps, ".", *map(os.path.abspath, writable), "--"]
     started = time.monotonic()

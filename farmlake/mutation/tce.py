@@ -13,7 +13,7 @@ from farmlake.ir.optimiser import Comparer
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.program import Candidate, Program
 
-WHOLE_FUNCTION_SITES = 120
+WHOLE_FUNCTION_SITES = 64
 """In a function with more sites than this, only sites are compared: cost must stay linear."""
 _REMEMBERED_SHAPES = 20_000
 

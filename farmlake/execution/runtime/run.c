@@ -72,12 +72,28 @@ static void enter_subject(uint64_t steps) {
     swapcontext(&runner, &subject);
 }
 
+static void on_signal(int number) {
+    /* Between runs, it is the runner's own memory that a mutant has hurt. */
+    if (number != SIGPROF && sharing_process && !running) _exit(EXIT_FAILURE);
+    if (number != SIGPROF) run_leave(CRASH, 0);
+    if (running && --ticks_left < 0) run_leave(TIMEOUT, 0);
+}
+
+static void catch_signal(int number) {
+    static char stack[1 << 17];
+    sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
+    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK | SA_RESTART};
+    sigaction(number, &action, NULL);
+}
+
 static int input_file, output_file;
 
 void run_prepare(const struct input *test) {
     input = *test;
     subject_main = memory_symbol("main");
     outcome = shared_memory(sizeof *outcome);
+    const int crashes[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT};
+    for (size_t i = 0; i < sizeof crashes / sizeof *crashes; i++) catch_signal(crashes[i]);
     getcontext(&subject);
     input_file = memfd_create("stdin", MFD_ALLOW_SEALING);
     output_file = memfd_create("stdout", 0);
@@ -180,18 +196,9 @@ static ssize_t write_output(void *unused, const char *bytes, size_t count) {
     return count;
 }
 
-static void on_signal(int number) {
-    if (number != SIGPROF && !running) _exit(EXIT_FAILURE); /* the runner's own memory is hurt */
-    if (number != SIGPROF) run_leave(CRASH, 0);
-    if (running && --ticks_left < 0) run_leave(TIMEOUT, 0);
-}
-
 void run_prepare_in_process(void) {
-    static char signal_stack[1 << 17], input_buffer[1 << 12], output_buffer[128];
-    sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, NULL);
-    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK | SA_RESTART};
-    const int caught[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT, SIGPROF};
-    for (size_t i = 0; i < sizeof caught / sizeof *caught; i++) sigaction(caught[i], &action, NULL);
+    static char input_buffer[1 << 12], output_buffer[128];
+    catch_signal(SIGPROF);
     const struct timeval tick = {0, TICK_MICROSECONDS};
     setitimer(ITIMER_PROF, &(struct itimerval){tick, tick}, NULL);
 
