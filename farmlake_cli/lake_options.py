@@ -59,13 +59,10 @@ def id_list(given: str | None) -> list[str] | None:
     if given is None:
         return None
     if ("," not in given and ("/" in given or given.endswith(".txt"))) or _is_file(given):
-        try:
-            lines = Path(given).read_text(encoding="utf-8-sig").splitlines()
-        except (OSError, UnicodeError) as error:
-            raise BadInput(f"cannot read the id list {given}: {error}") from error
-        names = [line.partition("\t")[0].strip() for line in lines if not line.startswith("#")]
-    else:
-        names = [name.strip() for name in given.split(",")]
+        from jobs.id_lists import read_id_list
+
+        return read_id_list(Path(given))
+    names = [name.strip() for name in given.split(",")]
     if not any(names):
         raise BadInput(f"--only {given} names no subject")
     return list(dict.fromkeys(filter(None, names)))

@@ -37,7 +37,7 @@ _STALL_SECONDS = 22
 def spark_home() -> Path:
     spec = importlib.util.find_spec("pyspark")
     if spec is None or spec.origin is None:
-        raise MissingTool("--master needs Spark: run `pip install 'farmlake[spark]'`")
+        raise MissingTool("--master needs Spark: run `pip install '.[spark]'` in the checkout")
     return Path(spec.origin).parent
 
 

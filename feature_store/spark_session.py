@@ -25,13 +25,16 @@ _EVERYWHERE = {
     "spark.sql.parquet.compression.codec": "zstd",
     # As in delta.py: small row groups, so that reading one subject decodes little else.
     "spark.hadoop.parquet.block.row.count.limit": "20000",
-    # Hadoop's hidden checksum files go stale when delta-rs rewrites `_last_checkpoint`.
-    "spark.hadoop.fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
-    "spark.hadoop.fs.AbstractFileSystem.file.impl": "org.apache.hadoop.fs.local.RawLocalFs",
     "spark.databricks.delta.writeChecksumFile.enabled": "false",
     "spark.databricks.delta.snapshotPartitions": "1",
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
+}
+
+_ON_DISK = {
+    # Hadoop's hidden checksum files go stale when delta-rs rewrites `_last_checkpoint`.
+    "spark.hadoop.fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
+    "spark.hadoop.fs.AbstractFileSystem.file.impl": "org.apache.hadoop.fs.local.RawLocalFs",
 }
 
 # On one machine the JVM only moves small batches, and every cycle it takes is the kernels' loss.
@@ -83,7 +86,7 @@ def _start(location: Location, settings: Settings, extra: Mapping[str, str]) -> 
     from pyspark.sql import SparkSession
 
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    config = dict(_EVERYWHERE)
+    config = _EVERYWHERE | ({} if location.on_s3 else _ON_DISK)
     config |= {f"spark.hadoop.{name}": value for name, value in _s3_settings(location).items()}
     if submitted():
         from pyspark import SparkContext
@@ -173,6 +176,7 @@ def _s3_settings(location: Location) -> dict[str, str]:
         ),
         "fs.s3a.endpoint.region": s3_credentials()["AWS_REGION"],
         "fs.s3a.input.stream.type": "classic",
+        "fs.s3a.fast.upload.buffer": "array",
         "fs.s3a.retry.limit": "3",
     }
     if location.s3_endpoint:
