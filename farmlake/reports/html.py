@@ -12,7 +12,7 @@ from farmlake.reports import wording
 from farmlake.reports.listing import stretches
 from farmlake.reports.patch import patch
 from farmlake.reports.places import Text
-from farmlake.reports.text import printable
+from farmlake.reports.text import counted, printable
 from farmlake.workbench.results import RankedMutant, Selection, Status, TestReport
 
 _PAGE = Path(__file__).parent / "page"
@@ -35,14 +35,13 @@ def html(selection: Selection) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(printable=printable, count=lambda number: f"{number:,}")
+    environment.globals.update(counted=counted, rules=RULES, wording=wording)
     script = (_PAGE / "report.js").read_text(encoding="utf-8")
     return environment.get_template("report.html.j2").render(
         selection=selection,
         tested=isinstance(selection, TestReport),
         files=files,
         statuses=_STATUSES,
-        rules=RULES,
-        wording=wording,
         patch_url=lambda mutant: _data_url(patch(selection, mutant)),
         style=(_PAGE / "report.css").read_text(encoding="utf-8"),
         script=script,

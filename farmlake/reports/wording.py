@@ -15,6 +15,11 @@ def tool_version() -> str:
     return version("farmlake")
 
 
+def percentage(score: float) -> str:
+    """Rounded down, so that a score under a threshold never reads as meeting it."""
+    return f"{int(score * 10 + 1e-9) / 10:.1f}%"
+
+
 def excerpt(code: str) -> str:
     """Code on one short line."""
     line = printable(" ".join(code.split()))
@@ -44,10 +49,11 @@ def outcome(verdict: Verdict) -> str:
         case Status.NOT_REACHED:
             return "No test runs this code."
     if verdict.infected_by:
-        return f"It changes a value in {_names(verdict.infected_by)}, but no test notices."
-    return f"It is run by {_names(verdict.reached_by)}, but no test tells it from the original."
+        return f"It changes a value in {_names(verdict.infected_by)}, to no visible effect."
+    return f"It is run by {_names(verdict.reached_by)}, and never computes another value there."
 
 
 def _names(tests: tuple[str, ...]) -> str:
     more = f" and {len(tests) - _TESTS_NAMED} more" if len(tests) > _TESTS_NAMED else ""
-    return printable(", ".join(tests[:_TESTS_NAMED]) + more) or "the tests"
+    listed = printable(", ".join(tests[:_TESTS_NAMED]) + more)
+    return f"{'test' if len(tests) == 1 else 'tests'} {listed}" if tests else "the tests"

@@ -1,0 +1,64 @@
+"""Awkward files with their mutants, the published schemas, and a browser."""
+
+import json
+import shutil
+import subprocess
+import tarfile
+from contextlib import chdir
+from dataclasses import replace
+
+import jsonschema
+import pytest
+from playwright.sync_api import sync_playwright
+
+import farmlake
+from tests.reports.samples import HOSTILE_NAME, HOSTILE_TEXT, SOURCE, VARIANTS, with_verdicts
+
+
+def _select(folder, files):
+    subprocess.run(["git", "init", "-q", folder], check=True)
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)
+    with chdir(folder):
+        return farmlake.select(list(files), strategy="spread-random", cache=False, workers=1)
+
+
+@pytest.fixture(scope="session")
+def selection(tmp_path_factory):
+    """Every mutant of one program, saved in each of the ways in VARIANTS."""
+    return _select(tmp_path_factory.mktemp("variants"), VARIANTS)
+
+
+@pytest.fixture(scope="session")
+def report(tmp_path_factory):
+    """Mutants with every status, and markup in every text that a user controls."""
+    selection = _select(tmp_path_factory.mktemp("hostile"), {HOSTILE_NAME: SOURCE.encode()})
+    mutants = tuple(replace(mutant, reasons=(HOSTILE_TEXT,)) for mutant in selection)
+    hostile = {"warnings": (HOSTILE_TEXT,), "failures": {"bad.c": HOSTILE_TEXT}}
+    return with_verdicts(replace(selection, mutants=mutants, model=HOSTILE_TEXT, **hostile))
+
+
+@pytest.fixture(scope="session")
+def published_schema(request):
+    """A validator for a schema that an npm package holds. The package is fetched once."""
+
+    def validator(package, member):
+        folder = request.config.cache.mkdir(package.replace("/", "-"))
+        if not any(folder.glob("*.tgz")):
+            command = ["npm", "pack", "--silent", "--ignore-scripts", "--no-update-notifier"]
+            subprocess.run([*command, package], cwd=folder, check=True)
+        with tarfile.open(next(folder.glob("*.tgz"))) as archive:
+            schema = json.load(archive.extractfile(f"package/{member}"))
+        kind = jsonschema.validators.validator_for(schema)
+        return kind(schema, format_checker=kind.FORMAT_CHECKER)
+
+    return validator
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "these tests need Chromium on the PATH; `make test` installs it"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
