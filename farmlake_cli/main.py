@@ -18,6 +18,7 @@ COMMANDS = {
     "Find the next test to write": {
         "select": "select:select",
         "test": "select:test",
+        "doctor": "doctor:doctor",
     },
     "Fill a lake": {
         "run": "jobs:run",
