@@ -2,7 +2,8 @@
 
     python benchmarks/rank_corpus.py "$FARMLAKE_CODEFLAWS" results.jsonl [--only ID_LIST]
 
-Exits 1 if any program crashed farmlake, or if less than 99% were ranked.
+With --lake, a program whose mutants that lake holds is ranked from its rows, which saves nearly
+all of the time. Exits 1 if any program crashed farmlake, or if under 99% were ranked.
 """
 
 import argparse
@@ -18,17 +19,21 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from measuring import cpu_seconds
+import pyarrow.compute as pc
+from measuring import cpu_seconds, snapshot_of
 
 import farmlake
 from farmlake.corpus.readers import Corpus, open_corpus
 from farmlake.corpus.subject import Subject, Unreadable
 from farmlake.execution.subjects import unpacked
+from farmlake.selection.model import packaged_model
+from farmlake.selection.ranking import rank
+from farmlake.selection.strategies import DEFAULT_STRATEGY, FALLBACK_STRATEGY
 from farmlake.workbench.parallel import cores, in_processes
 from farmlake_cli.lake_options import id_list
 from farmlake_cli.progress import progress
 
-SUBJECTS_PER_POOL = 200
+SUBJECTS_AT_ONCE = 200
 LEAST_RANKED = 0.99
 
 
@@ -65,6 +70,34 @@ def check(selection: farmlake.Selection) -> None:
             assert on_disk == mutant.original, f"the offsets of {mutant.mutant_id} do not fit"
 
 
+def rank_stored(lake: Path, project: str, ids: list[str], results: Path) -> list[str]:
+    """Returns the ids of the subjects that the lake has not mutated."""
+    snapshot, model = snapshot_of(lake), packaged_model()
+    strategy = DEFAULT_STRATEGY if model else FALLBACK_STRATEGY
+    mutated = snapshot.query("SELECT project, subject_id FROM subjects WHERE mutants > 0")
+    held = {row["subject_id"] for row in mutated.to_pylist() if row["project"] == project}
+    stored = [name for name in ids if name in held]
+    with results.open("a", buffering=1) as log, progress("From the lake", len(stored)) as advance:
+        for start in range(0, len(stored), SUBJECTS_AT_ONCE):
+            names = stored[start : start + SUBJECTS_AT_ONCE]
+            tables = [snapshot.read(table, names) for table in ("mutants", "site_features")]
+            for name in names:
+                own = (pc.field("subject_id") == name) & (pc.field("project") == project)
+                mutants, sites = (table.filter(own) for table in tables)
+                try:
+                    scores = rank(mutants, sites, strategy, model).scores
+                    assert all(map(math.isfinite, scores)), "a score is not a number"
+                except Exception:
+                    result = {"status": "crashed", "reason": traceback.format_exc(limit=-3)}
+                else:
+                    patches = len(scores) - mutants["replacement"].null_count
+                    counts = {"mutants": len(scores), "patches": patches}
+                    result = {"status": "ranked", "strategy": strategy, **counts}
+                print(json.dumps({"subject_id": name, **result}), file=log)
+                advance(1)
+    return [name for name in ids if name not in held]
+
+
 def recorded(results: Path) -> dict[str, dict]:
     """Drops a last line that was cut short."""
     whole_lines = results.read_bytes().rpartition(b"\n") if results.exists() else (b"", b"", b"")
@@ -79,7 +112,7 @@ def rank_all(corpus: Corpus, ids: list[str], results: Path, workers: int) -> Non
     subjects = iter(replace(corpus, folders={name: corpus.folders[name] for name in ids}))
     sources = (replace(s, tests=()) if isinstance(s, Subject) else s for s in subjects)
     with results.open("a", buffering=1) as log, progress("Ranking", len(ids)) as advance:
-        while batch := list(islice(sources, SUBJECTS_PER_POOL)):
+        while batch := list(islice(sources, SUBJECTS_AT_ONCE)):
             for subject, result in in_processes(rank_one, batch, workers):
                 if isinstance(result, Exception):  # its worker died
                     result = {"status": "crashed", "reason": str(result)}
@@ -97,15 +130,16 @@ def summarise(rows: list[dict], total: int) -> bool:
     for status in ("ranked", "refused", "unreadable", "crashed"):
         print(f"  {status}: {counts[status]:,} ({counts[status] / max(len(rows), 1):.2%})")
     if ranked:
-        mutants, seconds = ([row[name] for row in ranked] for name in ("mutants", "cpu_seconds"))
+        mutants = [row["mutants"] for row in ranked]
         patched = sum(row["patches"] for row in ranked) / sum(mutants)
         print(f"Strategy: {', '.join(sorted({row['strategy'] for row in ranked}))}")
         print(f"Mutants: {sum(mutants):,}, median {statistics.median(mutants):,.0f}", end="; ")
         print(f"{patched:.1%} with a patch")
-        print(
-            f"CPU seconds a program: median {statistics.median(seconds):.2f}, most {max(seconds)}"
-        )
-        print(f"Programs with a warning: {sum(bool(row['warnings']) for row in ranked)}")
+    if selected := [row for row in ranked if "cpu_seconds" in row]:
+        seconds = [row["cpu_seconds"] for row in selected]
+        warned = sum(bool(row["warnings"]) for row in selected)
+        print(f"Through `select`: {len(selected):,}, {warned:,} of them with a warning", end="; ")
+        print(f"CPU seconds: median {statistics.median(seconds):.2f}, most {max(seconds):.2f}")
     return not counts["crashed"] and len(ranked) >= LEAST_RANKED * max(len(rows), 1)
 
 
@@ -116,6 +150,7 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("results", type=Path, help="one JSON line a program, appended to")
     parser.add_argument("--only", help="a file of subject ids, or ids joined by commas")
+    parser.add_argument("--lake", type=Path, help="take the mutants that this lake holds")
     parser.add_argument("--workers", type=int, default=cores())
     parser.add_argument("--retry", action="store_true", help="redo what was not ranked")
     parser.add_argument("--summary", action="store_true", help="run nothing; report so far")
@@ -126,6 +161,8 @@ def main() -> None:
         earlier = recorded(options.results).items()
         done = {name for name, row in earlier if row["status"] == "ranked" or not options.retry}
         left = [name for name in corpus.subject_ids if name not in done]
+        if options.lake:
+            left = rank_stored(options.lake, corpus.project, left, options.results)
         rank_all(corpus, left, options.results, options.workers)
     rows = recorded(options.results)
     tried = [rows[name] for name in corpus.subject_ids if name in rows]
