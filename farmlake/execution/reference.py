@@ -4,6 +4,7 @@ It is the oracle for the fast one. It cannot tell an unreached mutant from one t
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def execute(
             for program in programs
         ]
         with binary.plain(modules, flags) as built:
-            return runner.run(built, tests, budgets, options).originals
+            return runner.run(built, tests, budgets, replace(options, in_process=False)).originals
 
     originals = outcomes(None)
     shape = (len(mutant_ids), len(tests))

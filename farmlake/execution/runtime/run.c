@@ -88,13 +88,20 @@ static void catch_signal(int number) {
 
 static int input_file, output_file;
 
-void run_prepare(const struct input *test) {
-    input = *test;
+void run_create(void) {
     subject_main = memory_symbol("main");
     outcome = shared_memory(sizeof *outcome);
+    getcontext(&subject);
+}
+
+void run_choose_input(const struct input *test) { input = *test; }
+
+static void catch_crashes(void) {
     const int crashes[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT};
     for (size_t i = 0; i < sizeof crashes / sizeof *crashes; i++) catch_signal(crashes[i]);
-    getcontext(&subject);
+}
+
+void run_prepare_forked(void) {
     input_file = memfd_create("stdin", MFD_ALLOW_SEALING);
     output_file = memfd_create("stdout", 0);
     if (output_file < 0 || write(input_file, input.bytes, input.length) != (ssize_t)input.length)
@@ -159,6 +166,7 @@ struct outcome run_forked(uint64_t steps, bool compare) {
         prctl(PR_SET_DUMPABLE, 0);
         dup2(input_file, STDIN_FILENO);
         dup2(output_file, STDOUT_FILENO);
+        catch_crashes(); /* so that a crashing run still reports its steps */
         sandbox_compute_only();
         dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
         enter_subject(steps);
@@ -198,6 +206,7 @@ static ssize_t write_output(void *unused, const char *bytes, size_t count) {
 
 void run_prepare_in_process(void) {
     static char input_buffer[1 << 12], output_buffer[128];
+    catch_crashes();
     catch_signal(SIGPROF);
     const struct timeval tick = {0, TICK_MICROSECONDS};
     setitimer(ITIMER_PROF, &(struct itimerval){tick, tick}, NULL);

@@ -114,15 +114,27 @@ static void run_site(uint32_t site, uint64_t test) {
     }
 }
 
-static int run_test(uint64_t index, bool in_process) {
-    const struct test *test = &tests[index];
-    struct test_result *result = &test_results[index];
-    run_prepare(&(struct input){
+static void choose_test(const struct test *test) {
+    run_choose_input(&(struct input){
         .bytes = (const char *)job + test->input_offset,
         .length = test->input_length,
         .arguments = (const char *)job + test->arguments_offset,
         .argument_count = test->argument_count,
     });
+}
+
+static void report_output(void) {
+    uint64_t length;
+    const char *output = output_expected(&length);
+    struct iovec parts[] = {{&length, sizeof length}, {(void *)output, length}};
+    if (writev(report, parts, 2) != (ssize_t)(sizeof length + length)) _exit(BROKEN);
+}
+
+static int run_test(uint64_t index, bool in_process) {
+    const struct test *test = &tests[index];
+    struct test_result *result = &test_results[index];
+    choose_test(test);
+    run_prepare_forked();
     struct outcome original = result->original = run(result, test->step_budget, false);
     output_keep_as_expected();
     if (job->mutants == 0 || original.ending == TIMEOUT || original.ending == FLOOD) return DONE;
@@ -151,6 +163,26 @@ static int in_own_process(uint64_t test, bool in_process) {
     return WIFEXITED(status) ? WEXITSTATUS(status) : BROKEN;
 }
 
+/* With no mutants, a process a test would cost more than the tests. Returns how many were done. */
+static uint64_t originals_in_one_process(void) {
+    uint64_t *done = shared_memory(sizeof *done);
+    pid_t worker = fork();
+    if (worker == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        run_prepare_in_process();
+        for (; *done < job->tests; ++*done) {
+            struct test_result *result = &test_results[*done];
+            choose_test(&tests[*done]);
+            result->original = run(result, tests[*done].step_budget, false);
+            output_keep_as_expected();
+            report_output();
+        }
+        _exit(DONE);
+    }
+    waitpid(worker, NULL, 0);
+    return *done;
+}
+
 /* With fixed addresses, a program that reads what it should not reads the same every time. */
 static void fix_addresses(char **argv) {
     int current = personality(0xFFFFFFFF);
@@ -174,15 +206,14 @@ int main(int argc, char **argv) {
     open_job(job_file, results_file);
     output_create();
     sites_create(sites, impure, job);
+    run_create();
 
-    for (uint64_t test = 0; test < job->tests; test++) {
+    uint64_t test = job->in_process && job->mutants == 0 ? originals_in_one_process() : 0;
+    for (; test < job->tests; test++) {
         int status = job->in_process ? in_own_process(test, true) : NEEDS_FORK;
         if (status != DONE && status != OVER_BUDGET) status = in_own_process(test, false);
         if (status != DONE) _exit(status);
-        uint64_t length;
-        const char *output = output_expected(&length);
-        struct iovec parts[] = {{&length, sizeof length}, {(void *)output, length}};
-        if (writev(report, parts, 2) != (ssize_t)(sizeof length + length)) _exit(BROKEN);
+        report_output();
     }
     _exit(DONE);
 }

@@ -71,7 +71,9 @@ struct input {
     uint64_t length, argument_count;
 };
 extern bool sharing_process;
-void run_prepare(const struct input *input);
+void run_create(void);
+void run_choose_input(const struct input *input);
+void run_prepare_forked(void);
 void run_prepare_in_process(void);
 struct outcome run_forked(uint64_t step_budget, bool compare);
 struct outcome run_in_process(uint64_t step_budget, bool compare);
