@@ -121,6 +121,9 @@ class Operators:
         for rule, replacement in replacements(pattern, bindings):
             term = (finish or self._keeping_type(node))(replacement)
             edit = partial(Patcher.expression, node=node, term=show(term), sources=draft.sources)
+            # Compilers drop an unused division, and with it the crash on a zero.
+            if isinstance(term, t.Binary) and is_discarded(node, self.statement):
+                term = t.Const(0, INT)
             draft.matches.append(Match(rule, node, term, edit))
 
     def pointer_variable(self, draft: Draft, node: Node) -> dict[str, t.Term]:

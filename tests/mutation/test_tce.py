@@ -20,12 +20,7 @@ def test_the_plainest_of_equal_mutants_is_kept(tmp_path):
 
 def test_a_dropped_store_is_the_statements_delete(tmp_path):
     mutants = mutants_of(tmp_path, "int g; void f(unsigned a) { g = a; }")
-    assert [mutant.replacement for mutant in mutants] == [
-        "(void)0",
-        "__builtin_trap()",
-        "g / a",
-        "a / g",
-    ]
+    assert [mutant.replacement for mutant in mutants] == ["(void)0", "__builtin_trap()"]
 
 
 def test_the_whole_function_shows_a_store_that_nothing_reads(tmp_path):

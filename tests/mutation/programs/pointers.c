@@ -1,6 +1,6 @@
 #include <stdio.h>
 struct pair { int x, y; };
-static int cells[256];
+static int memory[1024], *const cells = memory + 512; /* room for stray indices on both sides */
 static struct pair pairs[256];
 int main(void) {
     int a, b;
