@@ -2,9 +2,13 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from farmlake.corpus.subject import Subject
 from feature_store.subjects import from_rows
 from jobs.engine import Engine, JobSummary
 from jobs.job import Job, StageResult, Unit
@@ -39,6 +43,8 @@ class Execute(Job):
 
     def shards(self, unit: Unit) -> int:
         """From the subject alone, so that every engine and machine cuts it the same way."""
+        if unit.facts["fault_time"] is not None:
+            return 1  # each shard of a project would repeat its whole build
         mutants = min(unit.facts["mutants"], self.max_mutants or unit.facts["mutants"])
         tests = unit.facts["usable_tests"]
         weight = mutants * (unit.facts["test_steps"] / STEPS_A_SHARD + tests / PAIRS_A_SHARD)
@@ -49,12 +55,15 @@ class Execute(Job):
         from farmlake.execution.subjects import kill_matrix
 
         assert unit.budget is not None
+        subject = from_rows(unit.project, unit.subject_id, unit.read)
+        if subject.build:
+            return [self._of_project(unit, subject)]
         tests = _usable_tests(unit)
         own = _shard_of(tests, unit.shard, unit.shards)
         try:
             matrix = kill_matrix(
-                from_rows(unit.project, unit.subject_id, unit.read),
-                self._mutant_ids(unit),
+                subject,
+                self._mutant_ids(unit, self.max_mutants),
                 {test["test_index"]: test["steps"] for test in tests},
                 cpu_budget=unit.budget * _budget_share(tests, own),
                 exit_status_counts=self.exit_status,
@@ -73,10 +82,29 @@ class Execute(Job):
             return [over_budget(unit)]
         return [_labelled(unit, Matrix.join([part.partial for part in parts]))]
 
-    def _mutant_ids(self, unit: Unit) -> list[str]:
+    def _of_project(self, unit: Unit, subject: Subject) -> StageResult:
+        from farmlake.execution.runner import OverBudget
+        from farmlake.mutation.mutant import Mutant
+        from farmlake.projects.stored import config_of
+        from farmlake.projects.subjects import kill_matrix
+
+        config = config_of(subject)
+        chosen = pa.array(self._mutant_ids(unit, self.max_mutants or config.max_mutants))
+        rows = unit.read("mutants", [field.name for field in fields(Mutant)])
+        rows = rows.filter(pc.is_in(rows["mutant_id"], chosen))
+        budget = max(config.budget, unit.budget or 0)
+        try:
+            matrix, notes = kill_matrix(
+                subject, [Mutant(**row) for row in rows.to_pylist()], budget
+            )
+        except OverBudget:
+            return over_budget(replace(unit, budget=budget))
+        return _labelled(unit, matrix, "; ".join(notes) or None)
+
+    def _mutant_ids(self, unit: Unit, most: int | None) -> list[str]:
         ids = unit.read("mutants", ["mutant_id"])["mutant_id"].to_pylist()
         drawn = sorted(ids, key=lambda name: hashlib.md5(f"{self.seed}:{name}".encode()).digest())
-        chosen = set(drawn[: self.max_mutants])
+        chosen = set(drawn[:most])
         return [name for name in ids if name in chosen]
 
 
@@ -95,7 +123,7 @@ def _budget_share(tests: list[dict[str, Any]], own: list[dict[str, Any]]) -> flo
     return min(1.0, 2 * max(by_steps, len(own) / len(tests)))
 
 
-def _labelled(unit: Unit, matrix: "Matrix") -> StageResult:
+def _labelled(unit: Unit, matrix: "Matrix", notes: str | None = None) -> StageResult:
     from farmlake.execution.labels import mutant_runs
 
     by_id = {test["test_id"]: test for test in _usable_tests(unit)}
@@ -104,7 +132,8 @@ def _labelled(unit: Unit, matrix: "Matrix") -> StageResult:
     rows = mutant_runs(
         matrix, [test["test_index"] for test in tests], None if None in reveals else reveals
     )
-    return unit.result(rows={MUTANT_RUNS.name: rows}, counts={"executed_mutants": rows.num_rows})
+    counts = {"executed_mutants": rows.num_rows}
+    return unit.result(rows={MUTANT_RUNS.name: rows}, counts=counts, reason=notes)
 
 
 def execute(engine: Engine, scope: Scope = EVERYTHING) -> JobSummary:

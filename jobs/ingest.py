@@ -41,6 +41,10 @@ def ingest(
     release: str | None = None,
     project: str | None = None,
 ) -> Ingested:
+    from jobs.projects import ingest_if_project
+
+    if ingested := ingest_if_project(engine, source, only, release, project):
+        return ingested
     found = open_corpus(source, only)
     labels = {name: value for name, value in (("release", release), ("project", project)) if value}
     subjects = (replace(subject, **labels) for subject in found)
@@ -48,9 +52,12 @@ def ingest(
 
 
 def ingest_subjects(
-    engine: Engine, subjects: Iterable[Subject | Unreadable], names: Collection[str]
+    engine: Engine, subjects: Iterable[Subject | Unreadable | None], names: Collection[str]
 ) -> Ingested:
-    """`names` are the subjects' own ids. One that the lake has with this content is skipped."""
+    """`names` are the subjects' own ids. One that the lake has with this content is skipped.
+
+    None stands for a name that turned out to be no subject.
+    """
     subject_ids: list[str] = []
     with engine.progress("ingest", len(names)) as advance:
         units = _new_units(engine.lake.snapshot(), subjects, names, subject_ids, advance)
@@ -59,7 +66,7 @@ def ingest_subjects(
 
 def _new_units(
     snapshot: Snapshot,
-    subjects: Iterable[Subject | Unreadable],
+    subjects: Iterable[Subject | Unreadable | None],
     names: Collection[str],
     subject_ids: list[str],
     advance: Advance,
@@ -76,6 +83,9 @@ def _new_units(
     )
     known = {row["subject_id"]: row for row in rows}
     for subject in subjects:
+        if subject is None:
+            advance(1)
+            continue
         subject_id = _lake_id(subject, known)
         subject_ids.append(subject_id)
         recipe = content_digest(subject) if isinstance(subject, Subject) else subject.reason

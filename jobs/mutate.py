@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from farmlake.corpus.subject import Subject
 from farmlake.features.definitions import FEATURE_VERSION
 from farmlake.ir.toolchain import toolchain_version
 from farmlake.mutation.mutant import Mutant
@@ -38,12 +39,30 @@ class Mutate(Job):
 
         unit.require_recipe(recipe())
         subject = from_rows(unit.project, unit.subject_id, unit.read, tests=False)
+        if subject.build:
+            return [_of_project(unit, subject)]
         with unpacked(subject) as root:
             program = analyse(root, subject.file, subject.flags)
             mutants = distinct_mutants(program)
             rows = {SITES.name: site_features(program, mutants), MUTANTS.name: mutant_rows(mutants)}
         counts = {"candidates": len(program.candidates), "mutants": len(mutants)}
         return [unit.result(rows=rows, counts=counts, reason="; ".join(program.warnings) or None)]
+
+
+def _of_project(unit: Unit, subject: Subject) -> StageResult:
+    from farmlake.projects.subjects import inventory
+
+    found, notes = inventory(subject)
+    mutants = [mutant for function in found.functions for mutant in function.mutants]
+    sites = pa.concat_tables(function.sites for function in found.functions).combine_chunks()
+    counts = {
+        "mutants": len(mutants),
+        "functions": len(found.functions),
+        "analysed_functions": found.analysed,
+        "failed_files": len(found.failures),
+    }
+    rows = {SITES.name: sites, MUTANTS.name: mutant_rows(mutants)}
+    return unit.result(rows=rows, counts=counts, reason="; ".join(notes) or None)
 
 
 def mutant_rows(mutants: Sequence[Mutant]) -> pa.Table:

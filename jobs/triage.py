@@ -36,7 +36,12 @@ class Triage(Job):
         subject = from_rows(unit.project, unit.subject_id, unit.read)
         assert unit.budget is not None
         try:
-            runs = run_tests(subject, self.exit_status, unit.budget) if subject.tests else ()
+            if subject.build:
+                from farmlake.projects.subjects import recorded_runs
+
+                runs = recorded_runs(subject)
+            else:
+                runs = run_tests(subject, self.exit_status, unit.budget) if subject.tests else ()
         except OverBudget:
             return [over_budget(unit)]
         records = [{**asdict(run), "test_index": index} for index, run in enumerate(runs)]

@@ -15,6 +15,20 @@ class Test:
 
 
 @dataclass(frozen=True)
+class Build:
+    """What makes a subject a whole project, with a build and a suite of its own."""
+
+    origin: str
+    """The commit and a digest of the settings."""
+    settings: str
+    """Its `[projects.NAME]` table, as JSON."""
+    revealing: tuple[str, ...] = ()
+    """The tests that fail on this version and pass on the fixed one."""
+    hanging: tuple[str, ...] = ()
+    """Those of them that never end."""
+
+
+@dataclass(frozen=True)
 class Subject:
     subject_id: str
     project: str
@@ -29,6 +43,9 @@ class Subject:
     flags: tuple[str, ...] = ()
     """Compiler flags; `-l` and `-L` among them go to the linker."""
     tests: tuple[Test, ...] = ()
+    fault_time: int | None = None
+    """When a project's fault was fixed, or its release made, in Unix seconds."""
+    build: Build | None = None
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,8 @@
 """Marked function bodies, made once and put into every translation unit that has the functions."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-from farmlake.ir.driver import Driver
+from farmlake.ir.driver import _LOWER, Driver
 from farmlake.ir.markers import without_register
 
 # Each basic block calls the runtime's step counter, so that an endless loop ends without a clock.
@@ -65,8 +64,9 @@ class Stock:
         if fitting:
             self.grafts.append(graft)
 
-    def object_code(self, driver: Driver, extra: Iterable[str] = ()) -> bytes:
+    def object_code(self, driver: Driver) -> bytes:
         """It still needs each graft's markers, and the runtime."""
         prelude = "".join(graft.declarations for graft in self.grafts)
-        counting = [word for flag in _COUNT_STEPS for word in ("-Xclang", flag)]
-        return driver.compile(without_register(prelude + self._text), [*counting, *extra])
+        action = [word for word in _LOWER if word not in ("-S", "-emit-llvm")]
+        action += [word for flag in _COUNT_STEPS for word in ("-Xclang", flag)]
+        return driver._run_on(without_register(prelude + self._text), ["-c", *action])

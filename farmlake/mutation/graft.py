@@ -1,4 +1,4 @@
-"""Cut a graft: some functions of a translation unit, marked, with the chosen mutants behind them."""
+"""Cut a graft: some functions of a translation unit, marked, with their chosen mutants."""
 
 from collections.abc import Mapping, Sequence
 

@@ -134,7 +134,7 @@ def analyse(
     analysed, warnings = [], []
     for info in filter(wanted, unit.functions):
         try:
-            analysed.append(_analyse_function(unit, unit.parse(info)))
+            analysed.append(analyse_function(unit, unit.parse(info)))
         except DumpsDisagree:
             warnings.append(_left_alone(info, "it reads differently once preprocessed"))
     try:
@@ -149,7 +149,7 @@ def analyse(
     candidates = [
         candidate
         for item in analysed
-        for candidate in _candidates(item, sites)
+        for candidate in candidates_of(item, sites)
         if candidate.site.number in module.sites
     ]
     return Program(unit, analysed, module, candidates, warnings)
@@ -159,13 +159,13 @@ def _left_alone(info: FunctionInfo, reason: str) -> str:
     return f"{info.file}:{info.first_line}: {info.name} is not mutated: {reason}"
 
 
-def _analyse_function(unit: Unit, function: Function) -> Analysed:
+def analyse_function(unit: Unit, function: Function) -> Analysed:
     matcher = Matcher(function, unit.names, unit.text)
     statements = statements_of(function.body)
     return Analysed(function, statements, {s: matcher.drafts(s) for s in statements})
 
 
-def _mark(unit: Unit, analysed: Sequence[Analysed]) -> tuple[MarkedModule, dict[Draft, Site]]:
+def install_markers(unit: Unit, analysed: Sequence[Analysed]) -> tuple[Rewriter, dict[Draft, Site]]:
     rewriter = Rewriter(unit.text)
     sites: dict[Draft, Site] = {}
     for item in analysed:
@@ -177,6 +177,11 @@ def _mark(unit: Unit, analysed: Sequence[Analysed]) -> tuple[MarkedModule, dict[
         if item.function.result is not None:
             # What a deleted `return` falls through to.
             rewriter.wrap(item.function.body, lambda body: f"{{ {body} return 0; }}")
+    return rewriter, sites
+
+
+def _mark(unit: Unit, analysed: Sequence[Analysed]) -> tuple[MarkedModule, dict[Draft, Site]]:
+    rewriter, sites = install_markers(unit, analysed)
     prelude = "".join(map(markers.declaration, sites.values()))
     text = rewriter.unit(prelude, [item.function.body for item in analysed])
     ir = unit.driver.lower(markers.without_register(text))
@@ -192,7 +197,7 @@ def _short_hash(*parts: object) -> str:
     return hashlib.blake2b(text.encode(errors="surrogateescape"), digest_size=8).hexdigest()
 
 
-def _candidates(item: Analysed, sites: dict[Draft, Site]) -> Iterator[Candidate]:
+def candidates_of(item: Analysed, sites: dict[Draft, Site]) -> Iterator[Candidate]:
     ids = item.ids
     for statement, drafts in item.drafts.items():
         order = {node: index for index, node in enumerate(statement.nodes())}

@@ -1,0 +1,1 @@
+"""Real projects: their builds, suites, releases and faults."""

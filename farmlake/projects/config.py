@@ -1,0 +1,106 @@
+"""The `[projects.NAME]` tables of farmlake.toml."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from farmlake.errors import BadInput
+from farmlake.projects.layout import TEST_PATHS, Layout
+from farmlake.projects.suites import NAME_PLACEHOLDER, Commands
+
+_NAME = re.compile(r"\w[\w.+-]*")
+_URL = re.compile(r"\w[\w+]*://|[\w.-]+@[\w.-]+:")
+# These choose subjects, and change none.
+_CHOOSING = {"repository", "installation", "tags", "commits"}
+
+
+class ProjectConfig(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    repository: str | None = Field(
+        None, description="git repository: a URL, or a path from farmlake.toml"
+    )
+    build: str | None = Field(None, description="shell command that builds, run at the root")
+    test: str = Field("make check", description="shell command that runs the suite, or `{test}`")
+    list_tests: str | None = Field(
+        None, description="shell command that prints the name of each test, one a line"
+    )
+    tags: tuple[str, ...] = Field(("*",), description="patterns of the tags that are releases")
+    find_faults: bool = Field(True, description="search each release's commits for faults")
+    commits: tuple[str, ...] = Field((), description="fixing commits to take as faults anyway")
+    test_paths: tuple[str, ...] = Field(TEST_PATHS, description="patterns of the test files")
+    exclude: tuple[str, ...] = Field((), description="patterns of other files not to mutate")
+    timeout: float = Field(60, gt=0, description="seconds after which an unmutated test has hung")
+    max_tests: int | None = Field(
+        None, ge=1, description="keep the revealing tests, and a seeded sample up to this many"
+    )
+    slowest: float | None = Field(
+        None, gt=0, description="leave out tests that take more seconds, unless they reveal"
+    )
+    max_mutants: int = Field(1000, ge=1, description="execute a seeded sample of this many mutants")
+    function_share: float = Field(
+        1, gt=0, le=1, description="of a fault, mutate a seeded sample of this share of functions"
+    )
+    budget: float = Field(3600, gt=0, description="CPU seconds to execute one subject")
+    installation: str | None = Field(
+        None, description="CoREBench only: the folder of built revisions, if it lies elsewhere"
+    )
+
+    @model_validator(mode="after")
+    def _tests_can_be_named(self) -> "ProjectConfig":
+        if (NAME_PLACEHOLDER in self.test) != bool(self.list_tests):
+            raise ValueError(f"`list_tests` and a {NAME_PLACEHOLDER} in `test` need each other")
+        return self
+
+    @property
+    def commands(self) -> Commands:
+        return Commands(self.test, self.build, self.list_tests)
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.test_paths, self.exclude)
+
+    def origin(self, commit: str) -> str:
+        """Names all that a subject is made from, so that one the lake has is not built again."""
+        settings = self.model_dump_json(exclude=_CHOOSING, exclude_defaults=True)
+        return f"{commit[:12]}-{hashlib.sha256(settings.encode()).hexdigest()[:8]}"
+
+
+def is_url(repository: str) -> bool:
+    return _URL.match(repository) is not None
+
+
+def configured_projects(sections: Mapping[str, Any], file: Path | None) -> dict[str, ProjectConfig]:
+    """`sections` are the tables of `file`. A lone `[project]` is the repository that holds it."""
+    tables = sections.get("projects", {})
+    if not isinstance(tables, Mapping):
+        raise BadInput(f"`projects` in {file} must be tables such as [projects.NAME]")
+    if file and isinstance(own := sections.get("project"), Mapping):
+        own = {"repository": ".", **own}
+        tables = {**tables, str(own.pop("name", file.parent.name)): own}
+    return {name: _parsed(name, table, file) for name, table in tables.items()}
+
+
+def _parsed(name: str, table: Any, file: Path | None) -> ProjectConfig:
+    where = f"[projects.{name}] in {file}"
+    if not _NAME.fullmatch(name):
+        raise BadInput(f"{where}: a name may hold letters, digits and . _ + - only")
+    try:
+        config = ProjectConfig.model_validate(table)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = f"`{first['loc'][0]}`: " if first["loc"] else ""
+        cause = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "extra_forbidden":
+            cause = f"no such key. The keys are {', '.join(ProjectConfig.model_fields)}"
+        raise BadInput(f"{where}: {key}{cause}") from None
+    paths = {
+        key: str(((file.parent if file else Path()) / Path(value).expanduser()).resolve())
+        for key in ("repository", "installation")
+        if (value := getattr(config, key)) and not is_url(value)
+    }
+    return config.model_copy(update=paths)

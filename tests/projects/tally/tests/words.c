@@ -1,0 +1,3 @@
+#include "tally.h"
+
+int main(void) { return tally_words(" two  words") != 2; }
