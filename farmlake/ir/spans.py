@@ -63,7 +63,7 @@ class Spans:
         if used_at(origin["begin"]).get("offset") != used_at(origin["end"]).get("offset"):
             return True
         return any(
-            self._is_users(origin[edge].get("spellingLoc", origin[edge]).get("file", "<"))
+            self._is_users(origin[edge].get("spellingLoc", origin[edge]).get("file", ""))
             for edge in ("begin", "end")
         )
 

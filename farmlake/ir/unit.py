@@ -28,6 +28,7 @@ _LIBC_PROTOTYPE = re.compile(
 _DIAGNOSTIC_PRAGMA = re.compile(r"^[ \t]*#pragma (GCC|clang) diagnostic.*$", re.M)
 _ENUM = re.compile(r"\benum\b[^;{}()]*\{[^}]*\}")
 _TYPE_NAME = re.compile(rb'ualType": "([^"(\n]*)')
+_NOT_FILES = ("", "<scratch space>", "<built-in>", "<command line>")
 _FRAMES_PER_LEVEL = 12
 
 
@@ -121,7 +122,7 @@ class Unit:
         """The file that clang calls `name`, unless it belongs to the system."""
         if name not in self._sources:
             path = (self._cwd / name).resolve()
-            foreign = name.startswith("<") or (
+            foreign = name in _NOT_FILES or (
                 path != self._path
                 and any(Path(self._cwd, name).is_relative_to(folder) for folder in self._foreign)
                 and not path.is_relative_to(self._path.parent)

@@ -116,7 +116,7 @@ class Operators:
         finish: Finish | None = None,
         show: Finish = lambda term: term,
     ) -> None:
-        """Add a pattern's mutants. `finish` completes a replacement; `show` does so for the patch."""
+        """Add a pattern's mutants. `finish` completes a replacement; `show`, its patch."""
         self.patterns.setdefault(node, pattern)
         for rule, replacement in replacements(pattern, bindings):
             term = (finish or self._keeping_type(node))(replacement)

@@ -58,14 +58,18 @@ def with_gcc(source, folder):
     """Each test's output, or None where the program does not exit by itself."""
     folder.mkdir()
     subprocess.run([*GCC, "-o", folder / "program"], input=source, check=True)
-    script = (
-        'for input; do echo "$input" | timeout 2 ./program 2>&-; printf "\\n--status $? "; done'
-    )
-    command = ["sh", "-c", f"exec 2>&-; {script}", "sh", *(test.test_id for test in TESTS)]
+    script = 'for input; do echo "$input" | ./program; printf "\\n--status $? "; done'
+    command = [
+        "sh",
+        "-c",
+        f"exec 2>&-; ulimit -t 1; {script}",
+        "sh",
+        *(test.test_id for test in TESTS),
+    ]
     pieces = run_confined(command, folder, limits=Limits(seconds=60)).output.split(SEPARATOR)
     outputs = [pieces[0], *(piece.partition(b" ")[2] for piece in pieces[1:-1])]
     statuses = [int(piece.partition(b" ")[0]) for piece in pieces[1:]]
-    return [None if status >= 124 else out for out, status in zip(outputs, statuses, strict=True)]
+    return [None if status > 128 else out for out, status in zip(outputs, statuses, strict=True)]
 
 
 def with_ir(program, candidate):

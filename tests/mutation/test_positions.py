@@ -161,3 +161,10 @@ def test_the_digest_follows_what_the_function_uses(tmp_path, before, after):
         program_of(tmp_path, f"{top}\nint f(int a) {{ return a + K; }}") for top in (before, after)
     ]
     assert programs[0].functions[0].digest != programs[1].functions[0].digest
+
+
+@pytest.mark.parametrize("name", ["<b>.c", "-o.c", "@list.c", 'say "hi" $HOME #1.c'])
+def test_any_file_name_works(tmp_path, name):
+    program = program_of(tmp_path, "int f(int a) { return -a; }", name)
+    assert {candidate.mutant.file for candidate in program.candidates} == {name}
+    assert program.inputs == (name,)
