@@ -1,0 +1,20 @@
+# One image for every service. From the checkout: docker build -f infra/Dockerfile .
+FROM python:3.11-slim-bookworm
+
+# The compilers and make build your projects: add what else they need.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends \
+        build-essential cmake git openjdk-17-jre-headless procps \
+    && rm -rf /var/lib/apt/lists/*
+
+COPY . /src
+RUN pip install --no-cache-dir -c /src/constraints.txt "/src[airflow]" \
+    && useradd --create-home --uid 1000 farmlake \
+    && install -d -o farmlake /var/lib/farmlake
+
+USER 1000
+RUN farmlake jars
+WORKDIR /var/lib/farmlake
+ENTRYPOINT ["farmlake"]
+CMD ["--help"]

@@ -1,0 +1,1 @@
+"""The platform's services: their settings, and how they are started and stopped."""

@@ -1,0 +1,75 @@
+"""The `[platform]` table of farmlake.toml. `FARMLAKE_PLATFORM_NAME` overrides its `name`."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from farmlake.errors import BadInput
+from feature_store.settings import Settings
+
+Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+def _cron(text: str) -> str:
+    if not re.fullmatch(r"@(hourly|daily|weekly|monthly|yearly)|\S+( +\S+){4}", text):
+        raise ValueError("give a cron expression of five fields, or a name such as @daily")
+    return text
+
+
+Schedule = Annotated[str, AfterValidator(_cron)]
+
+
+class PlatformSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    home: Path = Field(Path("platform"), description="folder of the passwords, logs and state")
+    postgres: str | None = Field(
+        None,
+        pattern=r"^postgres(ql)?://",
+        description="`postgresql://USER:PASSWORD@HOST/NAME`; unset is SQLite",
+    )
+    airflow_port: Port = Field(8080, description="Airflow's pages and API")
+    mlflow_port: Port = Field(5000, description="MLflow's pages and API")
+    sql_port: Port = Field(15002, description="the SQL endpoint")
+    spark_port: Port = Field(7077, description="the Spark master")
+    spark_ui_port: Port = Field(8081, description="the Spark master's page")
+    spark_worker_ui_port: Port = Field(8082, description="the Spark worker's page")
+    cores: int = Field(0, ge=0, description="cores of the Spark worker; 0 is all")
+    tasks: int = Field(1, ge=1, description="Airflow tasks at once; they share the cores evenly")
+    releases_schedule: Schedule = Field("*/15 * * * *", description="when to poll the projects")
+    benchmarks_schedule: Schedule = Field("@daily", description="when to read the benchmarks")
+    upkeep_schedule: Schedule = Field("@weekly", description="when to validate and compact")
+    retries: int = Field(3, ge=0, description="retries of a failed task")
+    retry_seconds: int = Field(
+        120, ge=1, description="wait before the first retry; it doubles with each"
+    )
+    timeout_hours: float = Field(12, gt=0, description="longest that one try of a task may take")
+
+    @model_validator(mode="after")
+    def _ports_differ(self) -> Self:
+        ports = [value for name, value in self if name.endswith("_port")]
+        if twice := [port for port in ports if ports.count(port) > 1]:
+            raise ValueError(f"two services have the port {twice[0]}")
+        return self
+
+
+def platform_settings(settings: Settings) -> PlatformSettings:
+    table = settings.sections.get("platform", {})
+    if not isinstance(table, dict):
+        raise BadInput(f"`platform` in {settings.config_file} must be a table: [platform]")
+    given = {name.replace("-", "_"): value for name, value in table.items()}
+    for name in PlatformSettings.model_fields:
+        if value := os.environ.get(f"FARMLAKE_PLATFORM_{name.upper()}"):
+            given[name] = value
+    try:
+        parsed = PlatformSettings(**given)
+    except ValidationError as error:
+        first = error.errors()[0]  # without its input, which may hold a password
+        where = ".".join(map(str, ("platform", *first["loc"])))
+        cause = first["msg"].removeprefix("Value error, ")
+        raise BadInput(f"the setting `{where}` is wrong: {cause}") from None
+    folder = settings.config_file.parent if settings.config_file else Path.cwd()
+    return parsed.model_copy(update={"home": (folder / parsed.home.expanduser()).resolve()})
