@@ -1,0 +1,1 @@
+"""The Airflow DAGs. They only wire together the steps of `jobs.scheduled`."""
