@@ -75,4 +75,4 @@ $(BIN)/uv:
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
 		-c constraints.txt -e '$(TARGET)' || $(BIN)/pip install -c constraints.txt -e '$(TARGET)'
 	$(BIN)/python -m compileall -q $(PACKAGES)
-	touch .venv/core.stamp $@
+	touch $(sort .venv/core.stamp $@)

@@ -1,28 +1,29 @@
 """A source file laid out for the HTML report: coloured lines, with their mutants marked."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from pygments.lexers.c_cpp import CLexer
-from pygments.token import Comment, Keyword, Name, Number, String
-
 from farmlake.reports.places import Region, Text, split_lines
 from farmlake.reports.text import printable
 from farmlake.workbench.results import RankedMutant
 
-_STYLES = (
-    (Comment.Preproc, "directive"),
-    (Comment.PreprocFile, "literal"),
-    (Comment, "comment"),
-    (Keyword, "keyword"),
-    (String, "literal"),
-    (Number, "literal"),
-    (Name.Function, "function"),
+_KEYWORDS = (
+    "auto|bool|_Bool|break|case|char|const|continue|default|do|double|else|enum|extern|float|for"
+    "|goto|if|inline|int|long|register|restrict|return|short|signed|sizeof|static|struct|switch"
+    "|typedef|union|unsigned|void|volatile|while"
 )
-_LARGEST_COLOURED = 300_000
-"""Characters. Colouring takes a second or two at this size."""
+# A group's name is its CSS class. Pygments takes minutes on a long run of blank lines.
+_TOKEN = re.compile(
+    r"(?P<comment>/\*.*?(?:\*/|\Z)|//(?:\\\n|[^\n])*+)"
+    r"""|(?P<literal>"(?:\\.|[^"\\\n])*+"?|'(?:\\.|[^'\\\n])*+'?|\b[0-9][\w.]*)"""
+    r"|(?P<directive>^[ \t]*+#[ \t]*+\w+)"
+    rf"|(?P<keyword>\b(?:{_KEYWORDS})\b)"
+    r"|(?P<function>\b\w++(?=\())",
+    re.S | re.M,
+)
 _LONGEST_UNFOLDED_FILE, _SHORTEST_FOLD, _LINES_AROUND = 150, 10, 6
 _DIFF_MARGIN = 120
 """Characters on each side of a change, so that one endless line is not copied for each mutant."""
@@ -71,13 +72,9 @@ def stretches(text: Text, mutants: Sequence[RankedMutant]) -> list[Stretch]:
 def _styles(lines: list[str]) -> Iterator[list[str]]:
     """For each line, the style of each character."""
     whole = "\n".join(lines) + "\n"
-    if len(whole) > _LARGEST_COLOURED:
-        yield from ([""] * len(line) for line in lines)
-        return
     styles = [""] * len(whole)
-    for start, token, value in CLexer().get_tokens_unprocessed(whole):
-        style = next((name for family, name in _STYLES if token in family), "")
-        styles[start : start + len(value)] = [style] * len(value)
+    for token in _TOKEN.finditer(whole):
+        styles[token.start() : token.end()] = [token.lastgroup or ""] * len(token[0])
     start = 0
     for line in lines:
         yield styles[start : start + len(line)]
