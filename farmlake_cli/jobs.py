@@ -15,7 +15,11 @@ if TYPE_CHECKING:
     from jobs.plan import Scope
 
 Source = Annotated[
-    Path, typer.Argument(metavar="SOURCE", help="Codeflaws (folder or tarball), or a pairs folder.")
+    Path,
+    typer.Argument(
+        metavar="SOURCE",
+        help="Codeflaws (folder or tarball), a pairs folder, a git repository or CoREBench.",
+    ),
 ]
 Release = Annotated[str | None, typer.Option(metavar="NAME", help="The release that SOURCE is.")]
 ProjectName = Annotated[

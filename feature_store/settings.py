@@ -56,7 +56,7 @@ SECTIONS = ("exclude", "projects", "project", "benchmarks", "spark", "platform")
 def load_settings(**flags: Any) -> Settings:
     """A flag of None was not given."""
     config_file = _find_config()
-    config = _read_config(config_file) if config_file else {}
+    config = read_config(config_file) if config_file else {}
     values: dict[str, Any] = {}
     for name in DECLARED:
         variable = f"FARMLAKE_{name.upper()}"
@@ -83,7 +83,7 @@ def _find_config() -> Path | None:
     )
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def read_config(path: Path) -> dict[str, Any]:
     try:
         config = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
@@ -108,3 +108,6 @@ def _parse(name: str, given: Any, origin: str) -> Any:
     if least is not None and not (math.isfinite(value) and value >= least):
         raise BadInput(f"{origin} must be at least {least}, not {given}")
     return value
+
+
+_read_config = read_config
