@@ -10,15 +10,16 @@ from typer import style
 
 from farmlake.ir.source import SourceFile
 from farmlake.mutation.rules import RULES
+from farmlake.reports.places import Text, split_lines
 from farmlake.reports.text import counted, printable
-from farmlake.workbench.results import RankedMutant, Selection, Status, TestReport, Verdict
+from farmlake.reports.wording import outcome, percentage
+from farmlake.workbench.results import RankedMutant, Selection, Status, TestReport
 
 MOST_LINES = 4
 MOST_CONTEXT, MOST_CHANGE = 60, 160
 """Characters of one line."""
 
 _COLOURS = {Status.SURVIVED: "red", Status.NOT_REACHED: "yellow"}
-_LINE_END = re.compile(r"\r\n|\r|\n")
 _ANSI = re.compile(r"\x1b\[[0-9;]*m")
 
 
@@ -39,7 +40,7 @@ def entries(selection: Selection, mutants: Sequence[RankedMutant]) -> Iterator[s
         lines = [_heading(mutant, shown_path(mutant.file))]
         lines += _diff(mutant, selection.files[mutant.file], width + 2)
         if mutant.verdict:
-            lines.append(f"{gutter}{style('tests:', dim=True)} {_evidence(mutant.verdict)}")
+            lines.append(f"{gutter}{style('tests:', dim=True)} {outcome(mutant.verdict)}")
         for index, reason in enumerate(mutant.reasons or ()):
             lines.append(
                 f"{gutter}{'    ' if index else style('why:', dim=True)} {printable(reason)}"
@@ -68,11 +69,6 @@ def test_summary(report: TestReport) -> str:
     return f"{ran}{reused}: {parts}.\n{score}"
 
 
-def percentage(score: float) -> str:
-    """Rounded down, so that a score under a threshold never reads as meeting it."""
-    return f"{int(score * 10 + 1e-9) / 10:.1f}%"
-
-
 def _from_here(path: str) -> str:
     relative = os.path.relpath(path)
     return path if relative.startswith("../../../") else relative
@@ -94,22 +90,6 @@ def _heading(mutant: RankedMutant, path: str) -> str:
     return "  ".join([*parts, style(f"{mutant.rule}  score {mutant.score:.3g}", dim=True)])
 
 
-def _evidence(verdict: Verdict) -> str:
-    if verdict.status.detected:
-        more = len(verdict.killed_by) - 3
-        names = ", ".join(verdict.killed_by[:3]) + (f" and {more} more" if more > 0 else "")
-        return printable(f"detected by {names}")
-    if verdict.status is Status.NOT_REACHED:
-        return "none runs this code"
-    reached = f"reached by {len(verdict.reached_by):,}"
-    if not verdict.infected_by:
-        return f"{reached}, and none has an input on which it computes another value"
-    count, example = len(verdict.infected_by), printable(verdict.infected_by[0])
-    return (
-        f"{reached}; it computes another value in {count:,} (see {example}), to no visible effect"
-    )
-
-
 def _diff(mutant: RankedMutant, source: SourceFile, width: int) -> list[str]:
     def numbered(sign: str, colour: str | None, lines: list[str]) -> list[str]:
         numbers = (mutant.line + index if sign != "+" else "" for index in range(len(lines)))
@@ -125,7 +105,7 @@ def _diff(mutant: RankedMutant, source: SourceFile, width: int) -> list[str]:
         note = f"{' ' * width} {style('in a macro:', dim=True)} {printable(change)}"
         return [*numbered(" ", None, [printable(written)]), note]
     line = _lines_of(source)[mutant.line - 1]
-    old, new = _LINE_END.split(mutant.original), _LINE_END.split(mutant.replacement)
+    old, new = split_lines(mutant.original), split_lines(mutant.replacement)
     before = line[: mutant.column - 1]
     last = _lines_of(source)[mutant.line + len(old) - 2]
     after = last[len(old[-1]) + (len(before) if len(old) == 1 else 0) :].rstrip()
@@ -164,4 +144,4 @@ def _shortened(text: str, most: int) -> str:
 
 @cache
 def _lines_of(source: SourceFile) -> list[str]:
-    return _LINE_END.split(source.text(0, len(source.data)).removeprefix("\ufeff"))
+    return Text(source).lines

@@ -32,7 +32,7 @@ def _bar(label: str, total: int | None) -> Iterator[Advance]:
     columns = (
         bars.TextColumn("{task.description}", style="bold", markup=False),
         bars.BarColumn(),
-        bars.MofNCompleteColumn(),
+        *((bars.MofNCompleteColumn(),) if total else ()),
         bars.TimeElapsedColumn(),
         *((bars.TimeRemainingColumn(), "left") if total else ()),
     )

@@ -1,6 +1,7 @@
 """`farmlake select` and `farmlake test`."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +16,7 @@ from feature_store.settings import Settings, load_settings
 if TYPE_CHECKING:
     from farmlake.selection.model import Model
     from farmlake.workbench.choosing import Request
+    from farmlake.workbench.results import TestReport
     from farmlake.workbench.sources import Sources
 
 Options = dict[str, Any]
@@ -61,6 +63,17 @@ def test(
         Path | None,
         typer.Option(metavar="DIR", help="Tests as NAME.in, NAME.args and NAME.out files."),
     ] = None,
+    command: Annotated[
+        str | None,
+        typer.Option(metavar="CMD", help="Or a shell command that tests a make or CMake project."),
+    ] = None,
+    build: Annotated[
+        str | None, typer.Option(metavar="CMD", help="With --command: the command that builds.")
+    ] = None,
+    list_tests: Annotated[
+        str | None,
+        typer.Option(metavar="CMD", help="Prints one test a line, for {test} in --command."),
+    ] = None,
     fail_under: Annotated[
         float | None,
         typer.Option(metavar="PERCENT", help="Exit 1 if the tests detect less of the selection."),
@@ -93,26 +106,47 @@ def test(
 ) -> None:
     """Run your tests on the selected mutants, and list those that survive, best first."""
     options = dict(locals())
-    from farmlake.workbench.choosing import choose
-    from farmlake.workbench.suite import DEFAULT_BUDGET, Suite, run_suite
-    from farmlake.workbench.survivors import report_of
-    from farmlake_cli.listing import percentage
+    from farmlake.reports.wording import percentage
     from farmlake_cli.mutant_output import deliver
 
-    if tests is None:
-        raise BadInput("Say which tests to run: --tests DIR.")
+    if (tests is None) == (command is None):
+        raise BadInput("Say which tests to run: either --tests DIR or --command CMD.")
+    if tests is not None and (build or list_tests):
+        raise BadInput("--build and --list-tests go with --command, not with --tests.")
     if fail_under is not None and not 0 <= fail_under <= 100:
         raise BadInput(f"--fail-under is a percentage from 0 to 100, not {fail_under:g}")
     settings = _settings(options)
     destination = _destination(options, settings)
-    suite = Suite.read(tests)
-    choice = choose(_request(options, settings, _sources(options)))
-    seconds = DEFAULT_BUDGET if budget is None else settings.budget
-    report = report_of(choice, run_suite(choice, suite, settings.exit_status, seconds))
+    report = (_test_project if tests is None else _test_folder)(options, settings)
     deliver(report, destination)
     if fail_under is not None and report.mutation_score < fail_under:
         score = percentage(report.mutation_score)
         raise GateFailed(f"the mutation score, {score}, is below --fail-under {fail_under:g}")
+
+
+def _test_folder(options: Options, settings: Settings) -> "TestReport":
+    from farmlake.workbench.choosing import choose
+    from farmlake.workbench.suite import DEFAULT_BUDGET, Suite, run_suite
+    from farmlake.workbench.survivors import report_of
+
+    suite = Suite.read(options["tests"])
+    choice = choose(_request(options, settings, _sources(options)))
+    seconds = DEFAULT_BUDGET if options["budget"] is None else settings.budget
+    return report_of(choice, run_suite(choice, suite, settings.exit_status, seconds))
+
+
+def _test_project(options: Options, settings: Settings) -> "TestReport":
+    from farmlake.projects.suites import Commands
+    from farmlake.projects.testing import Project
+    from farmlake.workbench.choosing import choose
+    from farmlake.workbench.survivors import report_of
+
+    commands = Commands(options["command"], options["build"], options["list_tests"])
+    project = Project.here(commands, progress)
+    is_named = options["files"] or options["database"]
+    with nullcontext(_sources(options)) if is_named else project.sources() as sources:
+        choice = choose(_request(options, settings, sources))
+    return report_of(choice, project.run(choice))
 
 
 class _WithoutPandas:
@@ -129,8 +163,10 @@ def _settings(options: Options) -> Settings:
 
 
 def _destination(options: Options, settings: Settings) -> shared.Destination:
+    from farmlake.workbench.choosing import how_many
     from farmlake_cli.mutant_output import require_writable
 
+    how_many(settings.top, 0)  # refused now, not after a build
     is_limited = settings.top is not None or options["min_score"] is not None
     destination = shared.Destination(
         options["output_format"], options["output"], options["html"], options["patches"], is_limited

@@ -4,6 +4,7 @@ import gzip
 import re
 from collections.abc import Collection, Iterator
 
+from farmlake.corpus.decoding import decoded
 from farmlake.corpus.storage import Files
 from farmlake.corpus.subject import Subject, Test
 from farmlake.errors import BadInput
@@ -31,7 +32,7 @@ def is_subject(name: str, entries: Collection[str]) -> bool:
 
 
 def listed_ids(official_list: bytes) -> set[str]:
-    lines = official_list.decode("utf-8-sig", "replace").splitlines()
+    lines = decoded(official_list).splitlines()
     return {line.split()[0] for line in lines if line.strip()}
 
 

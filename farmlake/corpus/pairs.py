@@ -1,10 +1,10 @@
 """The plain layout: one folder a subject, with faulty.c, fixed.c and tests/."""
 
-import os
 import re
 import shlex
 from collections.abc import Collection
 
+from farmlake.corpus.decoding import decoded
 from farmlake.corpus.storage import Files
 from farmlake.corpus.subject import Subject, Test
 from farmlake.errors import BadInput
@@ -53,7 +53,7 @@ def _test(name: str, files: Files) -> Test:
         for suffix in (".in", ".args", ".out", ".expected")
     )
     try:
-        words = shlex.split(os.fsdecode((args or b"").removeprefix(b"\xef\xbb\xbf")))
+        words = shlex.split(decoded(args or b""))
     except ValueError as error:
         raise BadInput(f"{name}.args cannot be split into arguments: {error}") from error
     if any("\0" in word for word in words):

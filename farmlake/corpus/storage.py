@@ -41,7 +41,7 @@ class Folder:
 
     def folders(self, is_subject: SubjectOf) -> dict[str, str]:
         level = [self.root]
-        for _ in range(_DEEPEST_SUBJECT):
+        for _ in range(1 + _DEEPEST_SUBJECT):
             found = {f.name: str(f) for f in level if is_subject(f.name, _Entries(f))}
             if found:
                 return found

@@ -1,13 +1,13 @@
 """Read a compilation database, compile_commands.json."""
 
 import json
-import os
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from farmlake.corpus.decoding import decoded
 from farmlake.errors import BadInput
 from farmlake.workbench.sources import Source, Sources, c_files
 
@@ -56,7 +56,7 @@ def read_database(
 
 def _entries(path: Path) -> list[Any]:
     try:
-        entries = json.loads(os.fsdecode(path.read_bytes()).removeprefix("\ufeff"))
+        entries = json.loads(decoded(path.read_bytes()))
     except OSError as error:
         raise BadInput(
             f"cannot read {path}: {error.strerror}. CMake writes it with "
@@ -102,7 +102,7 @@ def _expanded(words: Sequence[str], cwd: Path, depth: int) -> Iterator[str]:
         if depth > _DEEPEST_RESPONSE_FILE:
             raise BadInput(f"the response file {word[1:]} includes itself")
         try:
-            inner = shlex.split(os.fsdecode((cwd / word[1:]).read_bytes()))
+            inner = shlex.split(decoded((cwd / word[1:]).read_bytes()))
         except (OSError, ValueError) as error:
             raise BadInput(f"cannot read the response file {word[1:]}") from error
         yield from _expanded(inner, cwd, depth + 1)

@@ -153,12 +153,14 @@ def take_inventory(scope: Scope, cache: Cache, workers: int, progress: Progress)
     ):
         shards = analysis.shards(source, workers)
         tasks += [(source, shard, shards) for shard in range(shards)]
-    with progress("mutate", len(tasks)) as advance:
-        for (source, _, _), found in in_processes(analysis, tasks, workers):
+    kilobytes = {task: 1 + task[0].path.stat().st_size // (1024 * task[2]) for task in tasks}
+    with progress("mutate (KB of source)", sum(kilobytes.values())) as advance:
+        for task, found in in_processes(analysis, tasks, workers):
+            source = task[0]
             results[source].append(found)
             if isinstance(found, _Found) and (key := looked_up[source][0]):
                 cache.put(key, json.dumps([astuple(place) for place in found.places]).encode())
-            advance(1)
+            advance(kilobytes[task])
     return _merged(analysis, results)
 
 

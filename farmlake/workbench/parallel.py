@@ -25,8 +25,8 @@ def cores() -> int:
 def in_processes(
     work: Callable[[Task], Result], tasks: Sequence[Task], workers: int
 ) -> Iterator[tuple[Task, Result | BadInput]]:
-    """In the order that they finish. A single task runs in this process."""
-    if len(tasks) <= 1 or multiprocessing.current_process().daemon:
+    """In the order that they finish. One task, or one worker, needs no other process."""
+    if min(workers, len(tasks)) <= 1 or multiprocessing.current_process().daemon:
         yield from ((task, _attempt(work, task)) for task in tasks)
         return
     lost: list[Task] = []

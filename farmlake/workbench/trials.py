@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import compress
 
+from farmlake.corpus.decoding import unmarked
 from farmlake.corpus.subject import Test
 from farmlake.errors import BadInput, CompileError
-from farmlake.execution import binary, matrix, outcome, runner
+from farmlake.execution import binary, matrix, native, outcome, runner
 from farmlake.execution.outcome import ORIGINAL_STEP_LIMIT, Ending, Outcome
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.program import analyse
@@ -42,7 +43,13 @@ class Trials:
             binary.plain_ir(root, self._sources.name(source.path), source.flags, source.cwd)
             for source in self._sources.files
         ]
-        with self._advising(), binary.plain(modules, self._flags) as built:
+        with self._progress("build the test runner (once on a machine)", None):
+            native.program("runner")
+        with (
+            self._progress("test the unmutated program", None),
+            self._advising(),
+            binary.plain(modules, self._flags) as built,
+        ):
             first = self._until_endless(built, tests)
             # With fixed addresses and a clock of steps, only a call beyond plain libc can vary.
             repeats = 0 if built.can_share_process else REPEATS - 1
@@ -85,7 +92,7 @@ class Trials:
             budgets = [steps[test.test_id] for test in tests]
             found = matrix.execute(programs, ids, tests, budgets, self._flags, self._options)
         rows = zip(ids, found.verdicts.tolist(), found.hits.sum(axis=1).tolist(), strict=True)
-        return {mutant_id: _verdict(found.test_ids, row, hits) for mutant_id, row, hits in rows}
+        return {mutant_id: verdict_of(found.test_ids, row, hits) for mutant_id, row, hits in rows}
 
     def _outcomes(self, built: binary.Binary, tests: Sequence[Test]) -> dict[Test, Outcome]:
         results = runner.run(built, tests, [ORIGINAL_STEP_LIMIT] * len(tests), self._options)
@@ -120,7 +127,7 @@ def _require_passing(outcomes: Mapping[Test, Outcome]) -> None:
     for test, found in outcomes.items():
         if found.ending in _FAULTS:
             failures.append(f"test {test.test_id} {_FAULTS[found.ending]}")
-        elif test.expected is not None and not found.printed(test.expected):
+        elif test.expected is not None and not _prints(found, test.expected):
             failures.append(f"test {test.test_id} does not print its expected output")
     if failures:
         more = len(failures) - _SHOWN_FAILURES
@@ -128,7 +135,12 @@ def _require_passing(outcomes: Mapping[Test, Outcome]) -> None:
         raise BadInput(f"the suite fails on the unmutated program, so no mutant was run: {shown}")
 
 
-def _verdict(tests: Sequence[str], row: list[int], hits: int) -> Verdict:
+def _prints(found: Outcome, expected: bytes) -> bool:
+    """A byte-order mark is the program's, or that of the editor that saved the file."""
+    return found.printed(expected) or found.printed(unmarked(expected))
+
+
+def verdict_of(tests: Sequence[str], row: list[int], hits: int) -> Verdict:
     def beyond(level: outcome.Verdict) -> tuple[str, ...]:
         return tuple(compress(tests, (verdict > level for verdict in row)))
 

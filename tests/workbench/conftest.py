@@ -1,0 +1,1 @@
+from tests.workbench.support import tree  # noqa: F401
