@@ -58,7 +58,7 @@ def plain(
         objects = [Path(folder, f"{index}.o") for index in range(len(modules))]
         for path, module in zip(objects, modules, strict=True):
             text = steps.redirected(steps.counting_steps(module), external & REDIRECTED)
-            path.write_bytes(object_code(text, fast=fast))
+            path.write_bytes(object_code(steps.deferring_constructors(text), fast=fast))
         library = Path(folder, "program.so")
         command = [zig(), "ld.lld", *_LINK, "--threads=1", *map(str, objects), "-o", str(library)]
         linked = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -74,6 +74,7 @@ def meta_mutant(
     candidates: Sequence[Candidate],
     flags: Sequence[str] = (),
     fast: bool = False,
+    inline: bool = False,
 ) -> Iterator[Binary]:
     """One binary of all the programs' files, holding all of these mutants."""
     by_site: dict[Site, list[Candidate]] = {}
@@ -89,7 +90,8 @@ def meta_mutant(
         if (first.parameters, first.result) == (site.parameters, site.result):
             watched[site] = numbers.setdefault(ids, len(numbers))
     evaluators, impure = meta.evaluators(list(groups.values()))
-    modules = [meta.meta_module(program.module, watched) for program in programs]
+    inlined = by_site if inline else {}
+    modules = [meta.meta_module(program.module, watched, inlined) for program in programs]
     with plain([*modules, evaluators], flags, fast) as binary:
         yield replace(binary, sites=tuple(groups), impure=tuple(impure))
 

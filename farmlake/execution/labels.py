@@ -26,7 +26,7 @@ def subsuming(kills: NDArray[np.bool_]) -> NDArray[np.bool_]:
         return np.zeros(len(kills), bool)
     distinct, inverse = np.unique(kills, axis=0, return_inverse=True)
     killed = distinct[distinct.any(axis=1)].astype(np.float32)
-    minimal = distinct.any(axis=1)
+    minimal = distinct.sum(axis=1) > 0
     for start in range(0, len(distinct), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         tests_outside = (~distinct[rows]).astype(np.float32) @ killed.T

@@ -1,7 +1,8 @@
-"""The kill matrix of a program's mutants, from one meta-mutant binary."""
+"""The kill matrix of a program's mutants, from meta-mutant binaries."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import isqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +11,17 @@ from farmlake.corpus.subject import Test
 from farmlake.errors import BadInput
 from farmlake.execution import binary, runner
 from farmlake.execution.outcome import Verdict, step_budget
-from farmlake.execution.runner import RunOptions
+from farmlake.execution.runner import OverBudget, RunOptions
+from farmlake.ir.module import Site
 from farmlake.mutation.program import Candidate, Program
 
+# Steps of the original over a whole test suite, above which more compiling pays for itself.
 OPTIMISE_ABOVE_STEPS = 100_000
-"""Over all tests. Below it, optimising the binary would take longer than it saves."""
+SPLIT_ABOVE_STEPS = 1_000_000
+_STEPS_TO_PAY_A_BUILD = 60_000
+_MOST_BINARIES = 24
+_HOPELESS = 3
+"""Give up once the binaries so far have taken this many times their share of the budget."""
 
 
 @dataclass(frozen=True)
@@ -62,28 +69,51 @@ def execute(
     original_steps: Sequence[int],
     flags: Sequence[str] = (),
     options: RunOptions = RunOptions(),  # noqa: B008 (frozen)
-    fast: bool | None = None,
+    suite_steps: int | None = None,
 ) -> Matrix:
     """Run the mutants of one program, made of these files, on tests that the original finishes.
 
-    Give every shard of a test suite the same `fast`, so that all run the same binary.
+    Give each shard of a test suite the steps of the whole, so that all run the same binaries.
     """
-    if fast is None:
-        fast = sum(original_steps) > OPTIMISE_ABOVE_STEPS
-    with binary.meta_mutant(programs, candidates_named(programs, mutant_ids), flags, fast) as built:
-        results = runner.run(built, tests, list(map(step_budget, original_steps)), options)
-    places = {
-        mutant_id: (number, site)
-        for number, (site, mutant_id) in enumerate(
-            (site, mutant_id) for site, ids in enumerate(built.sites) for mutant_id in ids
-        )
-    }
-    numbers, sites = np.array([places[m] for m in mutant_ids], int).reshape(-1, 2).T
-    return Matrix(
-        tuple(mutant_ids),
-        tuple(test.test_id for test in tests),
-        results.verdicts.T[numbers],
-        results.hits.T[sites],
-        results.steps.T[numbers],
-        results.runs,
-    )
+    suite_steps = sum(original_steps) if suite_steps is None else suite_steps
+    groups = _split(candidates_named(programs, mutant_ids), suite_steps)
+    fast, inline = suite_steps > OPTIMISE_ABOVE_STEPS, suite_steps > SPLIT_ABOVE_STEPS
+    budgets = list(map(step_budget, original_steps))
+    rows = {mutant_id: row for row, mutant_id in enumerate(mutant_ids)}
+    verdicts = np.zeros((len(mutant_ids), len(tests)), np.uint8)
+    hits, steps = np.zeros((2, *verdicts.shape), np.uint64)
+    runs, spent = 0, 0.0
+    for done, group in enumerate(groups, 1):
+        allowed = options.cpu_budget * min(1, _HOPELESS * done / len(groups))
+        with binary.meta_mutant(programs, group, flags, fast, inline) as built:
+            try:
+                results = runner.run(
+                    built, tests, budgets, replace(options, cpu_budget=max(allowed - spent, 0))
+                )
+            except OverBudget:
+                raise OverBudget.of(options.cpu_budget) from None
+        own = [rows[mutant_id] for ids in built.sites for mutant_id in ids]
+        verdicts[own], steps[own] = results.verdicts.T, results.steps.T
+        hits[own] = np.repeat(results.hits.T, list(map(len, built.sites)), axis=0)
+        runs, spent = runs + results.runs, spent + results.cpu_seconds
+    test_ids = tuple(test.test_id for test in tests)
+    return Matrix(tuple(mutant_ids), test_ids, verdicts, hits, steps, runs)
+
+
+def _split(candidates: list[Candidate], suite_steps: int) -> list[list[Candidate]]:
+    """The mutants of each binary.
+
+    Asking at every site whether it is active takes most of a long run. So sites are dealt out in
+    turn to several binaries, each of which runs the others' sites as plain code.
+    """
+    if suite_steps <= SPLIT_ABOVE_STEPS:
+        return [candidates]
+    # A site of a shared header is in several files, and goes by its first mutant in all of them.
+    names: dict[Site, str] = {}
+    numbers: dict[str, int] = {}
+    count = min(isqrt(suite_steps // _STEPS_TO_PAY_A_BUILD), _MOST_BINARIES)
+    groups: list[list[Candidate]] = [[] for _ in range(count)]
+    for candidate in candidates:
+        name = names.setdefault(candidate.site, candidate.mutant_id)
+        groups[numbers.setdefault(name, len(numbers)) % count].append(candidate)
+    return [group for group in groups if group]

@@ -14,8 +14,8 @@ from farmlake.ir.toolchain import zig
 
 _SOURCES = Path(__file__).parent / "runtime"
 _PROGRAMS = {
-    "runner": ("runner", "run", "sites", "memory", "heap", "libc", "output", "sandbox"),
-    "confine": ("confine", "sandbox"),
+    "runner": ("runner", "run", "sites", "memory", "heap", "pages", "libc", "output", "sandbox"),
+    "confine": ("confine", "mounts", "sandbox"),
 }
 _FLAGS = (
     "-O2",

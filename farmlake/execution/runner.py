@@ -25,7 +25,7 @@ from farmlake.execution.outcome import Ending, Outcome, digest
 
 _DOES_NOT_LOAD, _OVER_BUDGET = 2, 3
 _WORD = 8
-_JOB_WORDS, _TEST_WORDS, _RESULT_WORDS = 6, 5, 5
+_JOB_WORDS, _TEST_WORDS, _RESULT_WORDS = 6, 5, 6
 _LONGEST_ARGUMENTS = 1 << 20
 # Wall time is only a backstop, for a program that gets round every other limit.
 _SPARE_SECONDS, _WALL_FACTOR = 600, 20
@@ -33,6 +33,10 @@ _SPARE_SECONDS, _WALL_FACTOR = 600, 20
 
 class OverBudget(BadInput):
     """The runs need more CPU time than they were given. There is no partial result."""
+
+    @classmethod
+    def of(cls, cpu_budget: float) -> "OverBudget":
+        return cls(f"needs more than its budget of {cpu_budget:g} CPU seconds")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Results:
     """By test, then by site."""
     runs: int
     forked_runs: int
+    cpu_seconds: float
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ def run(
         hits.reshape(rows, sites),
         sum(row[3] for row in per_test),
         sum(row[4] for row in per_test),
+        sum(row[5] for row in per_test) / 1e6,
     )
 
 
@@ -129,7 +135,7 @@ def _supervise(command: list[str], work: Path, options: RunOptions) -> list[byte
         errors.seek(0)
         message = errors.read(4096).decode(errors="replace").replace(f"{command[1]}: ", "").strip()
     if status == _OVER_BUDGET:
-        raise OverBudget(f"needs more than its budget of {options.cpu_budget:g} CPU seconds")
+        raise OverBudget.of(options.cpu_budget)
     if status == _DOES_NOT_LOAD:
         raise CompileError(f"the program does not link: {message}")
     if status == sandbox.SANDBOX_FAILED and ("Landlock" in message or "seccomp" in message):

@@ -21,6 +21,7 @@ class Limits:
     memory_bytes: int = 4 << 30
     file_bytes: int = 1 << 30
     output_bytes: int = 16 << 20
+    processes: int = 512
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def run_confined(
     limits: Limits = Limits(),
 ) -> Finished:
     """It can write only under `cwd` and `writable`, has no network, and leaves no process."""
-    caps = (str(limits.memory_bytes), str(limits.file_bytes))
+    caps = map(str, (limits.memory_bytes, limits.file_bytes, limits.processes))
     confined = [native.program("confine"), *caps, ".", *map(os.path.abspath, writable), "--"]
     started = time.monotonic()
     with subprocess.Popen(

@@ -8,7 +8,7 @@ from pathlib import Path
 from farmlake.corpus.subject import Subject
 from farmlake.errors import BadInput
 from farmlake.execution import matrix
-from farmlake.execution.matrix import OPTIMISE_ABOVE_STEPS, Matrix
+from farmlake.execution.matrix import Matrix
 from farmlake.execution.runner import RunOptions
 from farmlake.mutation.program import analyse
 
@@ -49,5 +49,5 @@ def kill_matrix(
         [steps[index] for index in chosen],
         subject.flags,
         RunOptions(cpu_budget, exit_status_counts),
-        fast=sum(steps.values()) > OPTIMISE_ABOVE_STEPS,
+        suite_steps=sum(steps.values()),
     )

@@ -2,6 +2,7 @@
 
 An unwatched site computes its original in line. A watched one hands its operands to the runtime
 (`sites.c`), which calls back the site's *evaluator* for whichever variants it wants to see.
+A site may also hold its mutants in line, for the runtime to pick when it has nothing to watch for.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,12 +12,16 @@ from farmlake.ir.module import Change, MarkedModule, Site, Use
 from farmlake.ir.types import CType
 
 _CELL_BYTES = 16
+_INLINE_MODES = range(2, 256)
+"""A site's mode is 0 for the original, 1 for watched, and from here on its mutants in order."""
+_RARELY = ', !prof !{!"branch_weights", i32 1, i32 30}'
 _MIXER = -7046029254386353131  # 2**64 over the golden ratio
 _RUNTIME = """
 @__fl_watched = external global [0 x i8]
 @__fl_operands = external global [0 x i8]
 @__fl_results = external global [0 x i8]
 declare void @__fl_evaluate(i32) cold nounwind
+declare void @__fl_trap() cold noreturn nounwind
 """
 
 
@@ -24,23 +29,42 @@ def _cell(base: str, index: int) -> str:
     return f"getelementptr (i8, ptr {base}, i64 {_CELL_BYTES * index})"
 
 
-def meta_module(module: MarkedModule, watched: Mapping[Site, int]) -> str:
+def meta_module(
+    module: MarkedModule, watched: Mapping[Site, int], inlined: Mapping[Site, Sequence[Change]]
+) -> str:
     """`watched` gives the runtime's number for each site that has mutants."""
     definitions = (
         site.definition(
-            site.original, _when_watched(site, watched[site]) if site in watched else ()
+            site.original,
+            _when_watched(site, watched[site], inlined.get(site, ())) if site in watched else (),
         )
         for site in module.sites.values()
     )
     return module.text + _RUNTIME + "".join(definitions)
 
 
-def _when_watched(site: Site, number: int) -> list[str]:
+def _inline_mutants(site: Site, changes: Sequence[Change]) -> list[str]:
+    modes = dict(zip(_INLINE_MODES, changes, strict=False))
+    cases = " ".join(f"i8 {mode}, label %mode{mode}" for mode in modes)
+    lines = [f"switch i8 %flag, label %evaluate [{cases}]"]
+    for mode, change in modes.items():
+        body = site.body(change.term, f"%m{mode}.")
+        lines += [f"mode{mode}:", *body.lines]
+        if body.trap:
+            lines += [f"br i1 {body.trap}, label %traps, label %commit{mode}", f"commit{mode}:"]
+        for index, value in body.writes:
+            lines.append(f"store {site.parameters[index].type.ir} {value}, ptr %a{index}, align 1")
+        lines.append(f"ret {site.result.ir} {body.result}")
+    return [*lines, "traps:", "call void @__fl_trap()", "unreachable", "evaluate:"]
+
+
+def _when_watched(site: Site, number: int, inlined: Sequence[Change]) -> list[str]:
     lines = [
         f"%flag = load i8, ptr getelementptr (i8, ptr @__fl_watched, i64 {number})",
         "%is_watched = icmp ne i8 %flag, 0",
-        "br i1 %is_watched, label %watched, label %unwatched",
+        f"br i1 %is_watched, label %watched, label %unwatched{_RARELY if inlined else ''}",
         "watched:",
+        *(_inline_mutants(site, inlined) if inlined else ()),
     ]
     # Slots go by value, so that no variable's address escapes and it can live in a register.
     for index, parameter in enumerate(site.parameters):
@@ -69,7 +93,7 @@ def _when_watched(site: Site, number: int) -> list[str]:
 def evaluators(groups: Sequence[Sequence[Change]]) -> tuple[str, list[bool]]:
     """A module with an evaluator for each site's mutants, which are numbered from 1 throughout.
 
-    Also, by number, whether a mutant must not be tried out because it, or its original, has effects.
+    Also, by number, whether a mutant or its original has effects, and so cannot be tried out.
     """
     functions, impure = [], [False]
     for number, changes in enumerate(groups):

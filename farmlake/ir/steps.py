@@ -15,6 +15,13 @@ _BULK_MEMORY = re.compile(
     r"^  call void @llvm\.mem(?:set|cpy|move)\..*, i64 (\S+), i1 \w+\).*\n", re.M
 )
 _EXTERNAL = re.compile(r'^(?:declare [^@\n]*@"?([^("]+)|@(\S+) = extern(?:al|_weak) )', re.M)
+_CONSTRUCTORS = re.compile(r"^@llvm\.global_ctors = appending global (.*)$", re.M)
+_CONSTRUCTOR_BOUNDS = """
+@__start_fl_constructors = external hidden global i8
+@__stop_fl_constructors = external hidden global i8
+@__fl_constructors = weak constant [2 x ptr]
+  [ptr @__start_fl_constructors, ptr @__stop_fl_constructors]
+"""
 _STEP = "  call void @__fl_step(i64 1)\n"
 _BYTES_A_STEP_LOG2 = 7
 _HELPERS = f"""
@@ -73,6 +80,13 @@ def has_hidden_state(module: str) -> bool:
     """Whether it can reach state other than through its globals and the functions that it calls."""
     pattern = r'@llvm\.global_[cd]tors|\bthread_local\b|^module asm| asm (?:\w+ )*"[^"]'
     return re.search(pattern, module, re.M) is not None
+
+
+def deferring_constructors(module: str) -> str:
+    """The runner calls them before each `main`, in the sandbox and with the mutant active."""
+    deferred = r'@__fl_own_constructors = private constant \1, section "fl_constructors", align 8'
+    module, count = _CONSTRUCTORS.subn(deferred, module)
+    return module + _CONSTRUCTOR_BOUNDS if count else module
 
 
 def redirected(module: str, names: Collection[str]) -> str:

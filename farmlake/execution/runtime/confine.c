@@ -1,7 +1,8 @@
 /* Run a command in the sandbox, and end everything that it started when it ends or we are told to.
  *
- * Usage: confine MEMORY_BYTES FILE_BYTES WRITABLE... -- COMMAND...
+ * Usage: confine MEMORY_BYTES FILE_BYTES PROCESSES WRITABLE... -- COMMAND...
  */
+#include <dirent.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
@@ -13,7 +14,39 @@
 
 #include "sandbox.h"
 
-enum { FIRST_FOLDER = 3, NOT_FOUND = 127, SIGNALLED = 128 };
+enum { FIRST_FOLDER = 4, NOT_FOUND = 127, SIGNALLED = 128 };
+static const struct timespec BETWEEN_COUNTS = {0, 25 * 1000 * 1000};
+
+/* Up to `most`. RLIMIT_NPROC would count the user's other processes, and never stops root. */
+static long count_descendants(pid_t process, long most) {
+    char path[320];
+    long count = 0;
+    snprintf(path, sizeof path, "/proc/%d/task", process);
+    DIR *threads = opendir(path);
+    for (struct dirent *thread; threads && count < most && (thread = readdir(threads));) {
+        snprintf(path, sizeof path, "/proc/%d/task/%s/children", process, thread->d_name);
+        FILE *children = thread->d_name[0] == '.' ? NULL : fopen(path, "r");
+        for (int child; children && count < most && fscanf(children, "%d", &child) == 1;)
+            count += 1 + count_descendants(child, most - count - 1);
+        if (children) fclose(children);
+    }
+    if (threads) closedir(threads);
+    return count;
+}
+
+/* The command's wait status; that of SIGKILL if it has to be stopped. */
+static int await(pid_t command, const sigset_t *awaited, long processes) {
+    while (sigtimedwait(awaited, NULL, &BETWEEN_COUNTS) != SIGTERM) {
+        int status;
+        for (pid_t ended; (ended = waitpid(-1, &status, WNOHANG)) > 0;)
+            if (ended == command) return status;
+        if (count_descendants(getpid(), processes + 1) > processes) {
+            fprintf(stderr, "stopped: more than %ld processes\n", processes);
+            break;
+        }
+    }
+    return SIGKILL;
+}
 
 /* As subreaper we inherit every orphan, so this also finds those that left the process group. */
 static void end_descendants(pid_t command) {
@@ -49,16 +82,14 @@ int main(int argc, char **argv) {
     if (command == 0) {
         setpgid(0, 0);
         sigprocmask(SIG_SETMASK, &before, NULL);
+        sandbox_freeze_mounts(argv + FIRST_FOLDER, dashes - FIRST_FOLDER);
         sandbox_enter(argv + FIRST_FOLDER, dashes - FIRST_FOLDER, strtoull(argv[1], NULL, 10),
                       strtoull(argv[2], NULL, 10));
         execvp(argv[dashes + 1], argv + dashes + 1);
         fprintf(stderr, "%s: %s\n", argv[dashes + 1], strerror(errno));
         _exit(NOT_FOUND);
     }
-    int status = SIGKILL;
-    for (pid_t ended = 0; ended != command && sigwaitinfo(&awaited, NULL) != SIGTERM;)
-        for (int got; ended != command && (ended = waitpid(-1, &got, WNOHANG)) > 0;)
-            if (ended == command) status = got;
+    int status = await(command, &awaited, atol(argv[3]));
     end_descendants(command);
     return WIFEXITED(status) ? WEXITSTATUS(status) : SIGNALLED + WTERMSIG(status);
 }

@@ -8,8 +8,6 @@
 
 enum { ALIGNMENT = 16, SIZE_CLASSES = 64, IN_USE = 0x5AFE5AFE };
 static const size_t HEAP_BYTES = 512 << 20;
-/* Above this, the kernel drops the touched pages faster than memset clears them all. */
-static const size_t LARGEST_MEMSET = 192 << 10;
 
 /* Only `size` and `mark` are a header: like glibc, a block may use the first word of the next. */
 struct block {
@@ -19,13 +17,7 @@ struct block {
 
 static char *heap, *top, *highest;
 static void *freed[SIZE_CLASSES];
-
-void zero_pages(char *start, size_t bytes) {
-    if (bytes <= LARGEST_MEMSET)
-        memset(start, 0, bytes);
-    else
-        madvise(start, bytes, MADV_DONTNEED);
-}
+static struct used_pages used;
 
 void heap_create(void) {
     int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
@@ -33,9 +25,11 @@ void heap_create(void) {
     if (heap == MAP_FAILED) sandbox_fail("the program's globals leave no room for its heap");
 }
 
+void heap_note_used(void) { pages_note_used(&used, heap, highest - heap); }
+
 void heap_reset(void) {
     if (highest == heap) return;
-    zero_pages(heap, highest - heap + 4096); /* with what was written just past the end */
+    pages_zero(&used, heap, highest - heap + 4096); /* with what was written just past the end */
     memset(freed, 0, sizeof freed);
     top = highest = heap;
 }

@@ -21,6 +21,7 @@ static const size_t ABOVE_MAIN = 8 << 10, CLEANED_STACK = 24 << 10;
 
 static void *library;
 static char *stack_end, *data, *zeroed, *data_end, *pristine;
+static struct used_pages used;
 
 static void *reserve(size_t bytes, int protection, int flags) {
     return mmap(NULL, bytes, protection, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
@@ -83,9 +84,14 @@ char *memory_stack_top(void) { return stack_end - ABOVE_MAIN; }
 
 size_t memory_stack_size(void) { return STACK_BYTES - ABOVE_MAIN; }
 
+void memory_note_used(void) {
+    pages_note_used(&used, zeroed, data_end - zeroed);
+    heap_note_used();
+}
+
 void memory_reset(void) {
     memcpy(data, pristine, zeroed - data);
-    zero_pages(zeroed, data_end - zeroed);
+    pages_zero(&used, zeroed, data_end - zeroed);
     /* Locals are zeroed as they are declared; this is for reads just out of their bounds. */
     memset(stack_end - CLEANED_STACK, 0, CLEANED_STACK);
     heap_reset();

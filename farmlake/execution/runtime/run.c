@@ -41,7 +41,7 @@ uint64_t run_steps(void) { return step_budget - __fl_steps_left; }
 static int ticks_for(uint64_t steps) { return SPARE_TICKS + steps / STEPS_A_TICK; }
 
 _Noreturn void run_leave(enum ending ending, int status) {
-    if (!outcome) _exit(EXIT_FAILURE); /* a constructor, before any run */
+    if (!outcome) _exit(EXIT_FAILURE); /* while the program loads */
     running = false;
     if (output_state == EXITED) *outcome = (struct outcome){ending, status & 0xFF, run_steps()};
     if (sharing_process) setcontext(&runner);
@@ -51,7 +51,25 @@ _Noreturn void run_leave(enum ending ending, int status) {
 
 _Noreturn void __fl_out_of_steps(void) { run_leave(TIMEOUT, 0); }
 
+/* An entry of LLVM's list, which steps.py hides from the loader so that each run gets its own. */
+static const struct constructor {
+    int32_t priority;
+    void (*function)(int, char **, char **), *unused;
+} *const *constructors;
+
+__attribute__((noinline)) static void construct(void) {
+    for (int32_t priority = 0, next; priority != INT32_MAX; priority = next) {
+        next = INT32_MAX;
+        for (const struct constructor *each = constructors[0]; each < constructors[1]; each++) {
+            if (each->priority == priority)
+                each->function(input.argument_count, arguments, environ);
+            if (each->priority > priority && each->priority < next) next = each->priority;
+        }
+    }
+}
+
 static void call_main(void) {
+    if (constructors) construct();
     run_leave(EXITED, subject_main(input.argument_count, arguments, environ));
 }
 
@@ -90,6 +108,7 @@ static int input_file, output_file;
 
 void run_create(void) {
     subject_main = memory_symbol("main");
+    constructors = memory_symbol("__fl_constructors");
     outcome = shared_memory(sizeof *outcome);
     getcontext(&subject);
 }

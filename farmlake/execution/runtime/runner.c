@@ -24,6 +24,8 @@
 
 enum { DONE = 0, DOES_NOT_LOAD = 2, OVER_BUDGET = 3, NEEDS_FORK = 4, BROKEN = 5 };
 enum { FIRST_LIBRARY = 4, RUNS_BETWEEN_CHECKS = 64, STEPS_BETWEEN_CHECKS = 1 << 20 };
+/* The clock allows time by the step budget, and a step that watches every site is slow. */
+enum { RECORDING_SLACK = 16 };
 static const uint64_t MEMORY_BYTES = (uint64_t)2 << 30, LARGEST_FILE = 64 << 20;
 
 static const struct job *job;
@@ -71,6 +73,8 @@ static struct outcome run(struct test_result *result, uint64_t step_budget, bool
     struct outcome outcome = (sharing_process ? run_in_process : run_forked)(step_budget, compare);
     result->forked_runs += !sharing_process;
     unchecked_steps += outcome.steps;
+    /* Where the clock stopped a run, its count is that of a run that used up its steps. */
+    if (outcome.ending == TIMEOUT && outcome.steps <= step_budget) outcome.steps = step_budget + 1;
     if (++result->runs % RUNS_BETWEEN_CHECKS == 0 || unchecked_steps > STEPS_BETWEEN_CHECKS ||
         outcome.ending == TIMEOUT) {
         unchecked_steps = 0;
@@ -141,8 +145,9 @@ static int run_test(uint64_t index, bool in_process) {
 
     if (in_process) run_prepare_in_process();
     sites_record(all_verdicts + index * (job->mutants + 1), all_hits + index * job->sites);
-    struct outcome recorded = run(result, test->step_budget, original.ending == EXITED);
+    struct outcome recorded = run(result, RECORDING_SLACK * test->step_budget, original.ending == EXITED);
     if (in_process && verdict_of(recorded, original) != SURVIVED) return NEEDS_FORK;
+    if (in_process) memory_note_used();
     sites_off();
     for (uint32_t site = 0; site < job->sites; site++) run_site(site, index);
     return DONE;
@@ -160,6 +165,7 @@ static int in_own_process(uint64_t test, bool in_process) {
     }
     int status;
     waitpid(worker, &status, 0);
+    test_results[test].cpu_microseconds += cpu_microseconds(RUSAGE_CHILDREN) - spent_before;
     return WIFEXITED(status) ? WEXITSTATUS(status) : BROKEN;
 }
 

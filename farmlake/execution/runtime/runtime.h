@@ -30,7 +30,7 @@ struct outcome {
 
 struct test_result {
     struct outcome original;
-    uint64_t runs, forked_runs;
+    uint64_t runs, forked_runs, cpu_microseconds;
 };
 
 /* Memory that outlives a forked run. Far from the subject's own, where no stray index reaches. */
@@ -40,13 +40,25 @@ void *shared_memory(size_t bytes);
 void memory_load(const char *library);
 void *memory_symbol(const char *name);
 void memory_reset(void);
+void memory_note_used(void);
 char *memory_stack_top(void);
 size_t memory_stack_size(void);
 
 /* heap.c: malloc for runs that share a process. */
 void heap_create(void);
 void heap_reset(void);
-void zero_pages(char *start, size_t bytes);
+void heap_note_used(void);
+
+/* pages.c: zeroing large stretches of memory. `start` is that of a page. */
+enum { MAX_RANGES = 8 };
+struct used_pages {
+    size_t count;
+    struct range {
+        size_t start, end;
+    } ranges[MAX_RANGES];
+};
+void pages_note_used(struct used_pages *used, char *start, size_t bytes);
+void pages_zero(const struct used_pages *used, char *start, size_t bytes);
 
 /* output.c: stdout without blank lines or white space at the ends of lines. */
 void output_create(void);

@@ -126,7 +126,7 @@ void sandbox_compute_only(void) {
         ALLOW(sysinfo), ALLOW(getrandom), ALLOW(getcwd), ALLOW(chdir), ALLOW(getdents64),
         ALLOW(faccessat), ALLOW(readlinkat), ALLOW(mkdirat), ALLOW(unlinkat), ALLOW(renameat),
         ALLOW(ftruncate), ALLOW(fsync), ALLOW(umask), ALLOW(dup), ALLOW(dup3), ALLOW(pipe2),
-        ALLOW(ppoll), ALLOW(pselect6), ALLOW(sched_getaffinity),
+        ALLOW(ppoll), ALLOW(pselect6), ALLOW(sched_getaffinity), ALLOW(mincore),
 #ifdef __x86_64__
         ALLOW(access), ALLOW(readlink), ALLOW(mkdir), ALLOW(rmdir), ALLOW(unlink), ALLOW(rename),
         ALLOW(creat), ALLOW(dup2), ALLOW(poll), ALLOW(pause), ALLOW(alarm),

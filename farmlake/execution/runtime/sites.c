@@ -17,6 +17,7 @@ struct results {
 };
 typedef uint64_t evaluator(uint32_t variant, struct results *results);
 
+enum mode { UNWATCHED, WATCHED, FIRST_INLINE };
 uint8_t __fl_watched[MAX_SITES];
 cell __fl_operands[8];
 struct results __fl_results;
@@ -44,12 +45,12 @@ void sites_create(const struct site *all, const uint8_t *is_impure, const struct
 }
 
 void sites_off(void) {
-    memset(__fl_watched, 0, site_count);
+    memset(__fl_watched, UNWATCHED, site_count);
     verdicts = NULL;
 }
 
 void sites_record(uint8_t *verdict_of, uint64_t *hits_of) {
-    memset(__fl_watched, 1, site_count);
+    memset(__fl_watched, WATCHED, site_count);
     verdicts = verdict_of;
     hits = memset(hits_of, 0, site_count * sizeof *hits);
     for (uint32_t site = 0; site < site_count; site++)
@@ -57,8 +58,8 @@ void sites_record(uint8_t *verdict_of, uint64_t *hits_of) {
 }
 
 struct group *sites_activate(uint32_t site, uint32_t mutant) {
-    __fl_watched[active_site] = 0;
-    __fl_watched[active_site = site] = 1;
+    __fl_watched[active_site] = UNWATCHED;
+    __fl_watched[active_site = site] = WATCHED;
     active_mutant = mutant;
     followers->count = 0;
     return followers;
@@ -84,6 +85,8 @@ static void keep_agreeing(evaluator *evaluate, uint64_t fingerprint, uint32_t *m
     }
 }
 
+_Noreturn void __fl_trap(void) { run_leave(CRASH, 0); }
+
 void __fl_evaluate(uint32_t site) {
     evaluator *evaluate = evaluators[site];
     if (verdicts) {
@@ -93,6 +96,9 @@ void __fl_evaluate(uint32_t site) {
     } else {
         uint64_t mutated = evaluate(active_mutant, &__fl_results);
         keep_agreeing(evaluate, mutated, followers->members, &followers->count);
+        /* With no sibling left to compare, a site that holds the mutant need not come back. */
+        uint32_t mode = FIRST_INLINE + active_mutant - sites[site].first;
+        if (followers->count == 0 && mode <= UINT8_MAX) __fl_watched[site] = mode;
     }
-    if (__fl_results.traps) run_leave(CRASH, 0);
+    if (__fl_results.traps) __fl_trap();
 }
