@@ -10,11 +10,11 @@ from pathlib import Path
 
 from farmlake.corpus.readers import open_corpus
 from farmlake.errors import BadInput
-from farmlake.projects.config import ProjectConfig, configured_projects
+from farmlake.projects.config import ProjectConfig, Projects, configured_projects
 from farmlake.projects.corebench import CoreBench, find_scripts
 from farmlake.projects.git import is_repository
 from farmlake.projects.releases import History
-from feature_store.settings import CONFIG_NAME, _read_config
+from feature_store.settings import CONFIG_NAME, read_config
 from jobs.engine import Engine
 from jobs.ingest import Ingested, ingest_subjects
 from schemas.stages import Status
@@ -50,7 +50,7 @@ class _Holdings:
         return held if held and origin in held.text and held.status != Status.QUARANTINED else None
 
 
-def _configured(engine: Engine) -> dict[str, ProjectConfig]:
+def _configured(engine: Engine) -> Projects:
     return configured_projects(engine.settings.sections, engine.settings.config_file)
 
 
@@ -79,7 +79,7 @@ def ingest_if_project(
     source = source.resolve()
     found = _config_for(source, project, _configured(engine))
     if found is None and (own := source / CONFIG_NAME).is_file():
-        found = _config_for(source, project, configured_projects(_read_config(own), own))
+        found = _config_for(source, project, configured_projects(read_config(own), own))
     if found:
         name, config = found
         config = config.model_copy(update={"repository": str(source)})
@@ -95,13 +95,13 @@ def ingest_if_project(
 
 
 def _config_for(
-    source: Path, name: str | None, projects: Mapping[str, ProjectConfig]
+    source: Path, name: str | None, projects: Projects
 ) -> tuple[str, ProjectConfig] | None:
     """The table of this name, else of this repository, else of its folder's name."""
-    if name in projects:
+    if name is not None and name in projects:
         return name, projects[name]
-    unplaced = [key for key, config in projects.items() if config.repository is None]
-    keys = [key for key, config in projects.items() if config.repository == str(source)]
+    unplaced = [key for key in projects if projects.repository_of(key) is None]
+    keys = [key for key in projects if projects.repository_of(key) == str(source)]
     keys += [key for key in projects if key.lower() == source.name.removesuffix(".git").lower()]
     keys += unplaced if len(projects) == 1 else []
     return (name or keys[0], projects[keys[0]]) if keys else None

@@ -19,6 +19,7 @@ from farmlake.projects.workspace import BuildFailed, Compilation, Workspace, ope
 
 REGRESSION_TEST = "regression"
 _SCRIPT_SAW_THE_FAULT, _SCRIPT_SKIPPED = 1, 32
+_HANG_MARGIN = 4
 
 
 class NoFault(BadInput):
@@ -54,6 +55,8 @@ class Bench:
         self._checks: dict[str, Check] = {}
         self._snapshot: Snapshot | None = None
         self._has_rebuilt = False
+        self._rejections: dict[str, int] = {}
+        """How often the compiler failed in each test's last run: a suite may build as it goes."""
 
     def release(self, identity: Identity, files: Files) -> Subject:
         self._build(files)
@@ -82,16 +85,23 @@ class Bench:
         reasons |= {
             name: "flaky: it fails only at times" for name in again if again[name].status == 0
         }
-        version = self._version(faulty)
+        version, rejections = self._version(faulty), dict(self._rejections)
         try:
             self._build(fixed)
         except BuildFailed as error:
             raise BuildFailed(f"the fixed version does not build: {error}") from error
         after = self._judge(failing, reasons)
         _require_script_verdict(before, after)
+        for name, run in after.items():
+            was_cut_off = before[name].status is None and not reasons[name]
+            if was_cut_off and run.seconds * _HANG_MARGIN > self._config.timeout:
+                reasons[name] = "too close to the timeout to tell a hang from a slow run"
+            elif rejections[name] > self._rejections[name]:
+                reasons[name] = "it does not compile before the fix"
         revealing = [name for name in failing if not reasons[name]]
         if not revealing:
-            raise NoFault("the fault does not reproduce: what fails before the fix fails after it")
+            cause = f"`{failing[0]}` fails before the fix, but is left out: {reasons[failing[0]]}"
+            raise NoFault(f"the fault does not reproduce: {cause}")
         self._thin_out(reasons, before, revealing)
         self._judge([name for name in before if name not in after], reasons)
         file = min(reverted, key=lambda name: (name not in fixed, not name.endswith(".c"), name))
@@ -135,7 +145,9 @@ class Bench:
         self._snapshot = self._snapshot or self._workspace.snapshot()
         runs = {}
         for name in names:
+            self._workspace.compiler_failures()
             runs[name] = self._checks[name].run(self._workspace, self._config.timeout)
+            self._rejections[name] = self._workspace.compiler_failures()
             self._snapshot.restore()
         return runs
 

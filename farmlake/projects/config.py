@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -74,15 +74,49 @@ def is_url(repository: str) -> bool:
     return _URL.match(repository) is not None
 
 
-def configured_projects(sections: Mapping[str, Any], file: Path | None) -> dict[str, ProjectConfig]:
+class Projects(Mapping[str, ProjectConfig]):
+    """By name. A table is checked when it is read, so that a broken one stops no other."""
+
+    def __init__(self, tables: Mapping[str, Any], file: Path | None) -> None:
+        self._tables, self._file = tables, file
+
+    def __getitem__(self, name: str) -> ProjectConfig:
+        return _parsed(name, self._tables[name], self._file)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def repository_of(self, name: str) -> str | None:
+        table = self._tables[name]
+        named = table.get("repository") if isinstance(table, Mapping) else None
+        return _located(named, self._file) if isinstance(named, str) else None
+
+
+def configured_projects(sections: Mapping[str, Any], file: Path | None) -> Projects:
     """`sections` are the tables of `file`. A lone `[project]` is the repository that holds it."""
     tables = sections.get("projects", {})
     if not isinstance(tables, Mapping):
         raise BadInput(f"`projects` in {file} must be tables such as [projects.NAME]")
     if file and isinstance(own := sections.get("project"), Mapping):
         own = {"repository": ".", **own}
-        tables = {**tables, str(own.pop("name", file.parent.name)): own}
-    return {name: _parsed(name, table, file) for name, table in tables.items()}
+        name = str(own.pop("name", file.parent.name))
+        tables = {**tables, name: own}
+    return Projects(tables, file)
+
+
+def project_names(sections: Mapping[str, Any], file: Path | None) -> list[str]:
+    return list(configured_projects(sections, file))
+
+
+def _located(place: str, file: Path | None) -> str:
+    folder = file.parent if file else Path()
+    return place if is_url(place) else str((folder / Path(place).expanduser()).resolve())
 
 
 def _parsed(name: str, table: Any, file: Path | None) -> ProjectConfig:
@@ -98,9 +132,5 @@ def _parsed(name: str, table: Any, file: Path | None) -> ProjectConfig:
         if first["type"] == "extra_forbidden":
             cause = f"no such key. The keys are {', '.join(ProjectConfig.model_fields)}"
         raise BadInput(f"{where}: {key}{cause}") from None
-    paths = {
-        key: str(((file.parent if file else Path()) / Path(value).expanduser()).resolve())
-        for key in ("repository", "installation")
-        if (value := getattr(config, key)) and not is_url(value)
-    }
-    return config.model_copy(update=paths)
+    places = {"repository": config.repository, "installation": config.installation}
+    return config.model_copy(update={k: _located(v, file) for k, v in places.items() if v})

@@ -21,7 +21,7 @@ from farmlake.workbench.choosing import Choice
 from farmlake.workbench.parallel import Progress, cores, no_progress
 from farmlake.workbench.sources import Source, Sources, git_root
 from farmlake.workbench.survivors import Runs
-from farmlake.workbench.trials import _verdict as verdict_of
+from farmlake.workbench.trials import verdict_of
 
 TEST_SECONDS = 1800.0
 """For one test of the unmutated program."""

@@ -70,6 +70,7 @@ class Workspace:
             "compilers": compilers,
             "shims": str(self._shims),
             "log": str(self._log),
+            "failures": str(self.state / "failures"),
             "plan": str(self.plan),
             "sys_path": [str(Path(farmlake.__file__).parents[1]), *map(os.path.abspath, sys.path)],
         }
@@ -134,6 +135,12 @@ class Workspace:
                     file, Compilation(file, os.path.relpath(cwd, self.root), (*flags,))
                 )
         return [found[file] for file in sorted(found)]
+
+    def compiler_failures(self) -> int:
+        """Since this was last asked."""
+        count = sum(1 for _ in read_records(self.state / "failures"))
+        (self.state / "failures").unlink(missing_ok=True)
+        return count
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self._work, self._folder / "snapshot")

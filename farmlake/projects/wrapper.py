@@ -66,7 +66,10 @@ def main(settings_path: str, name: str, *given: str) -> None:
         from farmlake.projects.instrument import compile_with_mutants
 
         sys.exit(compile_with_mutants(settings["plan"], compiler, arguments, sources))
-    os.execvp(compiler[0], [*compiler, *arguments])
+    status = os.spawnvp(os.P_WAIT, compiler[0], [*compiler, *arguments])
+    if status != 0:
+        append_record(settings["failures"], name)
+    sys.exit(status if status >= 0 else 128 - status)
 
 
 if __name__ == "__main__":
