@@ -121,6 +121,17 @@ LEAKS = {
         """int wild = n - 3; // mutate
         sink(wild ? 1 << 30 : 1);""",
     ),
+    "a stack that overflows while libc holds a lock": (
+        """void dive(void) { rand(); dive(); }
+        void dive_near_the_end(long depth) {
+            char pad[depth] __attribute__((uninitialized));
+            pad[0] = 1;
+            dive();
+        }""",
+        """int wild = n - 3; // mutate
+        if (wild == 6) dive_near_the_end((256 << 20) - (40 << 10));
+        printf("%d", rand());""",
+    ),
     "output flushed only at exit": (
         "",
         """printf("no newline %d", n); // mutate

@@ -186,7 +186,7 @@ struct outcome run_forked(uint64_t steps, bool compare) {
         dup2(input_file, STDIN_FILENO);
         dup2(output_file, STDOUT_FILENO);
         catch_crashes(); /* so that a crashing run still reports its steps */
-        sandbox_compute_only();
+        sandbox_compute_only(false);
         dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
         enter_subject(steps);
     }
@@ -236,7 +236,7 @@ void run_prepare_in_process(void) {
     setvbuf(stdout, output_buffer, _IOFBF, sizeof output_buffer);
     __fsetlocking(stdin, FSETLOCKING_BYCALLER);
     __fsetlocking(stdout, FSETLOCKING_BYCALLER);
-    sandbox_compute_only();
+    sandbox_compute_only(true);
     dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
     sharing_process = true;
 }

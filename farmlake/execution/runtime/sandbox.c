@@ -6,6 +6,7 @@
 #include <linux/audit.h>
 #include <linux/capability.h>
 #include <linux/filter.h>
+#include <linux/futex.h>
 #include <linux/landlock.h>
 #include <linux/seccomp.h>
 #include <sched.h>
@@ -110,7 +111,7 @@ void sandbox_enter(char *const *writable, int count, uint64_t memory_bytes, uint
     install(filter, COUNT(filter));
 }
 
-void sandbox_compute_only(void) {
+void sandbox_compute_only(bool alone) {
     uint32_t self = getpid();
     struct sock_filter filter[] = {
         NATIVE_CALLS_ONLY,
@@ -119,7 +120,7 @@ void sandbox_compute_only(void) {
         ALLOW(openat), ALLOW(close), ALLOW(fstat), ALLOW(newfstatat), ALLOW(statx),
         ALLOW(mmap), ALLOW(munmap), ALLOW(mprotect), ALLOW(mremap), ALLOW(brk),
         ALLOW(rt_sigaction), ALLOW(rt_sigreturn), ALLOW(rt_sigsuspend), ALLOW(sigaltstack),
-        ALLOW(exit), ALLOW(futex), ALLOW(set_robust_list), ALLOW(rseq), ALLOW(sched_yield),
+        ALLOW(exit), ALLOW(set_robust_list), ALLOW(rseq), ALLOW(sched_yield),
         ALLOW(clock_gettime), ALLOW(clock_nanosleep), ALLOW(gettimeofday), ALLOW(setitimer),
         ALLOW(getrusage), ALLOW(times), ALLOW(getpid), ALLOW(getppid), ALLOW(gettid),
         ALLOW(getuid), ALLOW(geteuid), ALLOW(getgid), ALLOW(getegid), ALLOW(uname),
@@ -131,6 +132,9 @@ void sandbox_compute_only(void) {
         ALLOW(access), ALLOW(readlink), ALLOW(mkdir), ALLOW(rmdir), ALLOW(unlink), ALLOW(rename),
         ALLOW(creat), ALLOW(dup2), ALLOW(poll), ALLOW(pause), ALLOW(alarm),
 #endif
+        SKIP_UNLESS(BPF_JEQ, SYS_futex, 4), LOAD(args[1]),
+        SKIP_UNLESS(BPF_JEQ, FUTEX_WAIT_PRIVATE, 1),
+        RETURN(alone ? SECCOMP_RET_KILL_PROCESS : SECCOMP_RET_ALLOW), RETURN(SECCOMP_RET_ALLOW),
         /* F_SETOWN and above could signal another process. */
         SKIP_UNLESS(BPF_JEQ, SYS_fcntl, 4), LOAD(args[1]), SKIP_UNLESS(BPF_JGE, F_SETOWN, 1),
         RETURN(REFUSED), RETURN(SECCOMP_RET_ALLOW),

@@ -1,5 +1,6 @@
 /* Confine this process and all that it starts. Each call exits with SANDBOX_FAILED if it cannot. */
 #pragma once
+#include <stdbool.h>
 #include <stdint.h>
 
 enum { SANDBOX_FAILED = 125 };
@@ -10,7 +11,9 @@ void sandbox_freeze_mounts(char *const *writable, int count);
 /* No writes outside the given folders, no network, no privileges, and bounded memory and files. */
 void sandbox_enter(char *const *writable, int count, uint64_t memory_bytes, uint64_t file_bytes);
 
-/* On top of that, only the system calls that a program needs to compute: no new processes. */
-void sandbox_compute_only(void);
+/* On top of that, only the system calls that a program needs to compute: no new processes.
+ * A process that is `alone` is killed if it waits for a lock: only a run that was cut short inside
+ * libc can be holding it. */
+void sandbox_compute_only(bool alone);
 
 _Noreturn void sandbox_fail(const char *what);
