@@ -40,7 +40,7 @@ def entries(selection: Selection, mutants: Sequence[RankedMutant]) -> Iterator[s
         lines = [_heading(mutant, shown_path(mutant.file))]
         lines += _diff(mutant, selection.files[mutant.file], width + 2)
         if mutant.verdict:
-            lines.append(f"{gutter}{style('tests:', dim=True)} {outcome(mutant.verdict)}")
+            lines.append(gutter + style(outcome(mutant.verdict), italic=True))
         for index, reason in enumerate(mutant.reasons or ()):
             lines.append(
                 f"{gutter}{'    ' if index else style('why:', dim=True)} {printable(reason)}"

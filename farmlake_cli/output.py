@@ -37,7 +37,9 @@ def print_table(table: "pa.Table | pa.RecordBatchReader", output: Format = Forma
     rows = (
         row
         for batch in batches
-        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
+        for row in zip(
+            *(column.to_pylist(maps_as_pydicts="lossy") for column in batch.columns), strict=True
+        )
     )
     print_rows(table.schema.names, rows, output)
 
