@@ -12,7 +12,11 @@ from pathlib import Path
 from farmlake.errors import MissingTool
 
 _HEADER_ARCH = {"x86_64": "x86", "aarch64": "aarch64"}
-_HOST_INCLUDES = ("/usr/local/include", f"/usr/include/{platform.machine()}-linux-gnu", "/usr/include")
+_HOST_INCLUDES = (
+    "/usr/local/include",
+    f"/usr/include/{platform.machine()}-linux-gnu",
+    "/usr/include",
+)
 # Newer headers redirect strtol and scanf to symbols that older hosts lack.
 _NEWEST_GLIBC_MINOR = 36
 

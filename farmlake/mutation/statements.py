@@ -33,7 +33,7 @@ _CLAUSES: dict[tuple[str, int], Kind] = {
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """An expression statement, a jump, one initialised variable, or the head of a branch or loop."""
+    """An expression statement, a jump, an initialised variable, or a branch or loop head."""
 
     kind: Kind
     root: Node
