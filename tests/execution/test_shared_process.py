@@ -192,3 +192,21 @@ def test_state_that_cannot_be_reset_gets_a_process_a_run(tmp_path, leak):
     bench = Bench(tmp_path, TEMPLATE % NEEDS_A_FORK[leak], ["3 4 5"])
     assert not bench.shares_process
     check(bench)
+
+
+def test_nothing_of_the_runners_lies_near_the_programs_memory(tmp_path):
+    source = """
+    char table[16];
+    int mapped_pages(char *start) {
+        int count = 0;
+        for (long at = 8192; at < 64 << 20; at += 4096)
+            count += access(start + at, F_OK) == 0 || errno != EFAULT;
+        return count;
+    }
+    int main(void) {
+        char local;
+        printf("%d %d", mapped_pages(table), mapped_pages(&local + 8192));
+    }"""
+    # With this much input, the job does not fit in the holes between the system's libraries.
+    (outcome,) = Bench(tmp_path, source, ["x" * 2_000_000]).originals
+    assert outcome.printed(b"0 0")

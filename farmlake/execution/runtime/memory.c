@@ -14,7 +14,7 @@
 #include "runtime.h"
 #include "sandbox.h"
 
-enum { DOES_NOT_LOAD = 2 };
+enum { DOES_NOT_LOAD = 2, WIDEST_HOLE = 1 << 20 };
 static const size_t MOAT = (size_t)1 << 40, STACK_BYTES = 256 << 20;
 /* A real process has its environment above `main`; programs get away with reading into it. */
 static const size_t ABOVE_MAIN = 8 << 10, CLEANED_STACK = 24 << 10;
@@ -27,9 +27,21 @@ static void *reserve(size_t bytes, int protection, int flags) {
     return mmap(NULL, bytes, protection, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 }
 
-static void dig_moat(void) {
-    for (size_t bytes = MOAT; bytes && reserve(bytes, PROT_NONE, MAP_PRIVATE) == MAP_FAILED;)
-        bytes /= 4;
+static char *dig_moat(void) {
+    char *moat = MAP_FAILED;
+    for (size_t bytes = MOAT; bytes && moat == MAP_FAILED; bytes /= 4)
+        moat = reserve(bytes, PROT_NONE, MAP_PRIVATE);
+    return moat;
+}
+
+/* Alignment leaves holes beside the globals, and the kernel would put the runner's tables there. */
+static void plug_holes(const char *first_moat, const char *last_moat) {
+    for (size_t bytes = WIDEST_HOLE; bytes >= (size_t)getpagesize();) {
+        char *plug = reserve(bytes, PROT_NONE, MAP_PRIVATE);
+        if (plug != MAP_FAILED && (plug < last_moat) == (first_moat < last_moat)) continue;
+        if (plug != MAP_FAILED) munmap(plug, bytes);
+        bytes /= 2;
+    }
 }
 
 void *shared_memory(size_t bytes) {
@@ -58,7 +70,7 @@ static int find_data(struct dl_phdr_info *object, size_t size, void *base) {
 }
 
 void memory_load(const char *path) {
-    dig_moat();
+    char *first_moat = dig_moat();
     library = dlopen(path, RTLD_NOW);
     if (!library) {
         fprintf(stderr, "%s\n", dlerror());
@@ -70,7 +82,7 @@ void memory_load(const char *path) {
     stack_end = stack + STACK_BYTES;
     dig_moat();
     heap_create();
-    dig_moat();
+    plug_holes(first_moat, dig_moat());
 
     struct link_map *object;
     dlinfo(library, RTLD_DI_LINKMAP, &object);
