@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 import pyarrow as pa
 
 from farmlake.errors import BadInput
+from farmlake.evaluation import project_studies  # noqa: F401 (registers its studies)
 from farmlake.evaluation.gain import information_gain
 from farmlake.evaluation.measures import SubjectResult
 from farmlake.evaluation.report import Census, render_report
