@@ -1,6 +1,6 @@
 """The commands that fill a lake and look after it."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -130,6 +130,8 @@ def execute(
         lake, master, workers=workers, budget=budget, max_mutants=max_mutants
     ) as engine:
         scope = _scope(engine, only, project, nontrivial, sample, retry)
+        if not triage_only:
+            _warn_of_unmutated(engine, scope)
         report(triage(engine, scope), *([] if triage_only else [job.execute(engine, scope)]))
 
 
@@ -180,6 +182,15 @@ def report(*summaries: "JobSummary") -> None:
         print(describe(summary))
     for summary in summaries:
         summary.require_valid()
+
+
+def _warn_of_unmutated(engine: "Engine", scope: "Scope") -> None:
+    from farmlake_cli.progress import warn
+    from jobs.mutate import recipe
+    from jobs.plan import pending
+
+    if waiting := len(pending(engine, "mutate", "ingest", recipe(), replace(scope, retry=False))):
+        warn(f"{waiting:,} subjects are not mutated, or out of date: run `farmlake mutate` first")
 
 
 def _existing(source: Path) -> Path:

@@ -108,6 +108,3 @@ def _parse(name: str, given: Any, origin: str) -> Any:
     if least is not None and not (math.isfinite(value) and value >= least):
         raise BadInput(f"{origin} must be at least {least}, not {given}")
     return value
-
-
-_read_config = read_config

@@ -18,6 +18,11 @@ from feature_store.spark_session import spark_uri
 from feature_store.writers import commit_lock
 from schemas.declare import Table
 
+_LOGGED = """
+    SELECT project, subject_id, batch_id FROM stages
+    WHERE stage = ? AND subject_id IN (SELECT unnest(?))
+"""
+
 
 def spark_schema(table: Table) -> StructType:
     return from_arrow_schema(table.stored_schema)
@@ -65,7 +70,9 @@ class SparkFrames(Frames):
             for parent in quality.parents(table):
                 known = self._tables.get(parent)
                 if known is None:
-                    logged = published.batches(parent.stage or "", self._subject_ids).to_pylist()
+                    logged = published.query(
+                        _LOGGED, [parent.stage, list(self._subject_ids)]
+                    ).to_pylist()
                     known = read_logged(self._spark, published, parent, logged)
                 known.createOrReplaceTempView(f"parent_{parent.name}")
             # Great Expectations queries the frame several times; its joins should run once.

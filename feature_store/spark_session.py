@@ -105,10 +105,16 @@ def _start(location: Location, settings: Settings, extra: Mapping[str, str]) -> 
         ) from error
 
 
-def _launch_settings(master: str, location: Location, settings: Settings) -> dict[str, str]:
+def require_spark(master: str, location: Location, settings: Settings) -> list[str]:
+    """Check all that a session needs, without starting one, and return its jars."""
+    spark_home()
     _require_master(master)
     java()
-    jars = [str(jar) for jar in find_jars(settings.delta_jars, s3=location.on_s3)]
+    return [str(jar) for jar in find_jars(settings.delta_jars, s3=location.on_s3)]
+
+
+def _launch_settings(master: str, location: Location, settings: Settings) -> dict[str, str]:
+    jars = require_spark(master, location, settings)
     options = f'"-Dlog4j2.configurationFile=file:{_LOG_SETTINGS}"'
     config = {"spark.master": master, "spark.driver.extraClassPath": os.pathsep.join(jars)}
     if master.startswith("local"):
@@ -187,7 +193,7 @@ def _s3_settings(location: Location) -> dict[str, str]:
 
 def _flattened(section: Mapping[str, Any], prefix: str) -> dict[str, str]:
     """`executor.memory = "4g"` under `[spark]` is `spark.executor.memory`."""
-    config = {}
+    config: dict[str, str] = {}
     for name, value in section.items():
         key = f"{prefix}.{name.removeprefix('spark.')}"
         if isinstance(value, Mapping):

@@ -25,9 +25,10 @@ def _adapter(owner: type, name: str) -> TypeAdapter[Any]:
 
 def _details(value: Subject | Test, columns: Collection[str]) -> str:
     """The fields that have no column. Defaults are left out, so a new field changes no digest."""
+    owner: type = type(value)
     return json.dumps(
         {
-            field.name: _adapter(type(value), field.name).dump_python(item, mode="json")
+            field.name: _adapter(owner, field.name).dump_python(item, mode="json")
             for field in dataclasses.fields(value)
             if field.name not in columns and (item := getattr(value, field.name)) != field.default
         },

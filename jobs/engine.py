@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
@@ -12,12 +12,11 @@ import pyarrow as pa
 
 from farmlake.errors import GateFailed
 from feature_store.frames import ArrowFrames, Frames
-from feature_store.jars import spark_home
 from feature_store.lake import Lake
 from feature_store.publish import LogEntry, keep_aside, new_batch_id, publish
 from feature_store.settings import Settings
 from feature_store.snapshot import Snapshot
-from feature_store.spark_session import submitted
+from feature_store.spark_session import require_spark, submitted
 from feature_store.writers import job_writer
 from jobs.job import Job, Unit
 from schemas.declare import Table
@@ -85,7 +84,7 @@ class Engine(ABC):
     ) -> JobSummary:
         """Units are drawn as they are needed, and each batch is durable once it is published."""
         summary, start = JobSummary(job.name), time.monotonic()
-        if total is None and hasattr(units, "__len__"):
+        if total is None and isinstance(units, Sized):
             total = len(units)
         if total == 0:
             return summary
@@ -166,7 +165,8 @@ def open_engine(
     """Spark if the settings name a master, else the local engine."""
     engine: Engine
     if settings.master or submitted():
-        spark_home()
+        if settings.master and not submitted():
+            require_spark(settings.master, lake.location, settings)
         from jobs.spark_engine import SparkEngine
 
         engine = SparkEngine(lake, settings, progress)

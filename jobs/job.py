@@ -53,7 +53,7 @@ class Unit:
         """This subject's published rows of a table, in the order they were written."""
         table = TABLES[name]
         names = list(columns or table.schema.names)
-        if table.stage not in self.batches:
+        if table.stage is None or table.stage not in self.batches:
             return self.snapshot.read(name, [self.subject_id], names)
         order = [column for column in ("ordinal", "test_index") if column in table.schema.names]
         rows = self.snapshot.read_batch(

@@ -22,12 +22,15 @@ def run_unit(worker: Worker, job: Job, unit: Unit) -> list[StageResult]:
     if not job.isolated:
         return _guarded(job, unit, None)
     limit = job.cpu_limit(unit)
-    try:
-        return worker.call(_guarded, job, unit, None, cpu_limit=limit)
-    except WorkerDied as death:
-        if death.out_of_time and limit:
-            return _charged([over_budget(unit)], limit)
-        return [unit.result(status=Status.CRASHED, reason=str(death))]
+    # Twice: a worker may die of what an earlier subject left in it, or be killed from outside.
+    for _ in range(2):
+        try:
+            return worker.call(_guarded, job, unit, None, cpu_limit=limit)
+        except WorkerDied as death:
+            if death.out_of_time and limit:
+                return _charged([over_budget(unit)], limit)
+            reason = str(death)
+    return [unit.result(status=Status.CRASHED, reason=reason)]
 
 
 def merge_shards(job: Job, unit: Unit, parts: Sequence[StageResult]) -> list[StageResult]:

@@ -68,10 +68,12 @@ def pending(
     *,
     variant: str = "",
     budget: float | None = None,
+    satisfied_by: str | None = None,
 ) -> Pending:
     """Subjects whose `after` stages succeeded, and that have no current result of this recipe.
 
     A failure stands until its inputs change, its budget rises, or the scope asks for a retry.
+    A success under the recipe `satisfied_by` will do as well.
     """
     rests_on = tuple(dict.fromkeys(("ingest", *([after] if isinstance(after, str) else after))))
     params: dict[str, Any] = {
@@ -80,7 +82,7 @@ def pending(
         "variant": variant,
         "budget": budget,
     }
-    params["retry"] = scope.retry
+    params |= {"retry": scope.retry, "better": satisfied_by}
     chosen = _chosen(scope, engine.settings.seed, params)
     inputs = ", ".join(
         f"max({column}) FILTER (stage = '{name}' AND status = 'ok') AS {name}_{suffix}"
@@ -99,6 +101,7 @@ def pending(
                         WHEN 'quarantined' THEN false
                         WHEN 'over_budget' THEN NOT $retry AND budget >= $budget
                         ELSE NOT $retry END
+                    OR (stage = $stage AND recipe = $better AND status = 'ok')
                 ) AS done
             FROM stages GROUP BY project, subject_id
         ) USING (project, subject_id)

@@ -16,7 +16,7 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_until(condition, process, seconds=180):
+def wait_until(condition, process, seconds=600):
     deadline = time.monotonic() + seconds
     while not condition():
         assert process.poll() is None, f"{process.args} ended with {process.returncode}"

@@ -10,6 +10,7 @@ from farmlake_cli.lake_options import id_list
 from farmlake_cli.main import main
 from feature_store.compare import differences
 from feature_store.lake import Lake
+from schemas.stages import STAGE_LOG
 from tests.jobs.processes import FARMLAKE, started, wait_until
 from tests.jobs.toys import pairs, row_counts, statuses
 
@@ -99,15 +100,19 @@ def test_a_second_run_writes_nothing(corpus, lake, capsys):
     assert "broken: " in capsys.readouterr().out
 
 
-def test_a_sample_is_recorded_and_shards_give_the_unsharded_rows(lake, copy, monkeypatch):
-    execute = ("execute", "--only", "boundary", "--lake", copy.uri)
-    assert farmlake(*execute, "--max-mutants", 5) == 0
-    assert row_counts(copy, "mutant_labels")["boundary"] == 5
+def test_a_sample_is_recorded_as_such(copy):
+    assert farmlake("mutate", "--only", "obvious", "--lake", copy.uri) == 0
+    assert farmlake("execute", "--only", "obvious", "--max-mutants", 5, "--lake", copy.uri) == 0
+    assert row_counts(copy, "mutant_labels")["obvious"] == 5
     sampled = pairs(copy, "SELECT subject_id, sampled FROM subjects WHERE executed")
-    assert sampled == {"boundary": True, "other-boundary": False}
-    monkeypatch.setattr("jobs.execute.PAIRS_A_SHARD", 1)
-    monkeypatch.setattr("jobs.execute.MOST_SHARDS", 3)
-    assert farmlake(*execute) == 0
+    assert sampled == {"boundary": False, "other-boundary": False, "obvious": True}
+
+
+def test_shards_give_the_rows_of_an_unsharded_run(lake, copy, monkeypatch):
+    copy.writable(STAGE_LOG).delete("stage = 'execute' AND subject_id = 'boundary'")
+    assert list(differences(copy.snapshot(), lake.snapshot())) == ["subjects", "mutant_runs"]
+    monkeypatch.setattr("jobs.execute.Execute.shards", lambda job, unit: 3)
+    assert farmlake("execute", "--nontrivial", "--lake", copy.uri) == 0
     assert differences(copy.snapshot(), lake.snapshot()) == {}
 
 

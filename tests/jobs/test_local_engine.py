@@ -23,7 +23,7 @@ def engine(tmp_path):
 
 
 def test_each_failure_costs_only_its_own_subject(engine):
-    add(engine, "fine", "heavy", "heavy-half-lost", "raises", "refused", "segfaults", "unharmed")
+    add(engine, "fine", "heavy", "heavy-half-lost", "raises", "refused", "segfaults", "killed-once")
     run_toy(engine)
     assert statuses(engine.lake) == {
         "fine": "ok",
@@ -32,9 +32,9 @@ def test_each_failure_costs_only_its_own_subject(engine):
         "raises": "crashed",
         "refused": "failed",
         "segfaults": "crashed",
-        "unharmed": "ok",
+        "killed-once": "ok",
     }
-    assert row_counts(engine.lake) == {"fine": TESTS, "heavy": TESTS, "unharmed": TESTS}
+    assert row_counts(engine.lake) == {"fine": TESTS, "heavy": TESTS, "killed-once": TESTS}
     reasons = pairs(engine.lake, "SELECT subject_id, reason FROM subjects")
     assert "SIGSEGV" in reasons["segfaults"]
     assert "ZeroDivisionError at toys.py" in reasons["raises"]
@@ -84,6 +84,7 @@ def test_changed_content_withdraws_what_rested_on_it_but_the_past_keeps_it(engin
     assert row_counts(engine.lake, as_of=before) == {"edited": TESTS, "same": TESTS}
     assert row_counts(engine.lake, as_of=datetime(2001, 1, 1, tzinfo=UTC)) == {}
     assert run_toy(engine).processed == 1
+    assert len(pending(engine, "triage", "ingest", "another", satisfied_by="toy")) == 0
     assert run_toy(engine, recipe="another").processed == 2
     assert row_counts(engine.lake) == {"edited": TESTS, "same": TESTS}
 

@@ -41,6 +41,12 @@ class Toy(Job):
         name = unit.subject_id
         if name == "segfaults" or (name == "heavy-half-lost" and unit.shard):
             os.kill(os.getpid(), signal.SIGSEGV)
+        if (
+            name == "killed-once"
+            and not (mark := unit.snapshot.location.local_path / name).exists()
+        ):
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
         while name == "spins":
             pass
         if name == "refused":
