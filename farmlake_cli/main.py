@@ -1,13 +1,15 @@
 """The entry point: which commands there are, and how each kind of failure ends."""
 
+import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from farmlake.errors import BadInput, FarmlakeError
 from farmlake.reports.text import printable
@@ -46,13 +48,31 @@ COMMANDS = {
 INTERNAL_ERROR = 70  # EX_SOFTWARE, so that CI never takes a bug for a failed gate
 
 
+class _Overview(TyperGroup):
+    """The first page of help is written plainly: drawing it with Rich doubles the time."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self.format_usage(ctx, formatter)
+        self.format_help_text(ctx, formatter)
+        width = max(map(len, self.commands))
+        for heading, names in COMMANDS.items():
+            with formatter.section(typer.style(heading, bold=True)):
+                formatter.write_dl([(name.ljust(width), self._summary(name)) for name in names])
+        with formatter.section(typer.style("Options", bold=True)):
+            records = (option.get_help_record(ctx) for option in self.get_params(ctx))
+            formatter.write_dl(list(filter(None, records)))
+
+    def _summary(self, name: str) -> str:
+        return self.commands[name].get_short_help_str(limit=200) if name in self.commands else ""
+
+
 def build_app(only: str | None = None) -> typer.Typer:
     """With `only` a command's name, the modules of the others are not imported."""
     app = typer.Typer(
         name="farmlake",
-        no_args_is_help=True,
+        cls=_Overview,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_farmlake)
     known = any(only in commands for commands in COMMANDS.values())
@@ -70,13 +90,15 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     end = words.index("--") if "--" in words else len(words)
     own, compiler_flags = words[:end], words[end + 1 :]
     debug = "--debug" in own
     own = [word for word in own if word != "--debug"]
     command = own[0] if own else None
-    if command not in ("select", "test"):
+    if command in ("select", "test"):
+        gc.set_threshold(100_000)  # they make many objects and little garbage
+    else:
         own += words[end:]
     try:
         try:

@@ -51,7 +51,7 @@ def _output(*names: str, **details: Any) -> Any:
 Files = Annotated[
     list[Path] | None,
     typer.Argument(
-        metavar="[FILE.c]... [-- CFLAGS]",
+        metavar="FILE.c",
         help="C files or folders; with -p, only these. Compiler flags follow `--`.",
         show_default=False,
     ),

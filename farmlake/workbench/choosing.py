@@ -1,10 +1,12 @@
 """Rank the mutants of some files, and keep the best."""
 
+import json
 import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
@@ -16,7 +18,7 @@ from farmlake.mutation.mutant import Mutant
 from farmlake.selection.model import Model
 from farmlake.selection.ranking import Ranking, explain, rank
 from farmlake.selection.strategies import DEFAULT_STRATEGY, FALLBACK_STRATEGY, strategy_named
-from farmlake.workbench.cache import Cache
+from farmlake.workbench.cache import Cache, code_version, digest
 from farmlake.workbench.changes import changed_lines
 from farmlake.workbench.exclusions import Comments, Exclusions, Scope
 from farmlake.workbench.inventory import Inventory, take_inventory
@@ -76,9 +78,8 @@ def choose(request: Request) -> Choice:
     sites = None
     if mutants:
         sites = pa.concat_tables(f.sites for f in inventory.functions).combine_chunks()
-        chosen = _best(
-            request, rank(mutants, sites, strategy, request.model, request.seed), mutants
-        )
+        ranker = _Ranker(request, strategy, mutants, sites)
+        chosen = _best(request, ranker, [function.place.key for function in inventory.functions])
     selection = Selection(
         mutants=chosen,
         total=len(mutants),
@@ -160,12 +161,37 @@ def _in_scope(
     return mutants
 
 
-def _best(request: Request, ranking: Ranking, mutants: list[Mutant]) -> tuple[RankedMutant, ...]:
-    scores = ranking.scores.tolist()
-    best = ranking.order[: how_many(request.top, len(mutants))].tolist()
+@dataclass(frozen=True)
+class _Ranker:
+    request: Request
+    strategy: str
+    mutants: list[Mutant]
+    sites: pa.Table
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return rank(self.mutants, self.sites, self.strategy, self.request.model, self.request.seed)
+
+    def order_and_scores(self, function_keys: list[str]) -> tuple[list[int], list[float]]:
+        """Kept, since loading the model is most of what an unchanged run would still cost."""
+        model, cache = self.request.model, self.request.cache
+        how = (code_version("selection"), self.strategy, model and model.digest, self.request.seed)
+        key = digest(how, function_keys, [mutant.mutant_id for mutant in self.mutants])
+        if stored := cache.get(key):
+            order, scores = json.loads(stored)
+        else:
+            order, scores = self.ranking.order.tolist(), self.ranking.scores.tolist()
+            cache.put(key, json.dumps([order, scores]).encode())
+        return order, scores
+
+
+def _best(request: Request, ranker: _Ranker, function_keys: list[str]) -> tuple[RankedMutant, ...]:
+    mutants = ranker.mutants
+    order, scores = ranker.order_and_scores(function_keys)
+    best = order[: how_many(request.top, len(mutants))]
     best = [index for index in best if scores[index] >= (request.min_score or 0)]
-    reasons = reasons_of(ranking, best) if request.explain and best else None
-    sites = _paper_features(ranking.sites) if request.features else None
+    reasons = reasons_of(ranker.ranking, best) if request.explain and best else None
+    sites = _paper_features(ranker.sites) if request.features else None
     return tuple(
         RankedMutant(
             **{name: getattr(mutant, name) for name in _MUTANT_FIELDS},

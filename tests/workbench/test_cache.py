@@ -4,7 +4,8 @@ import os
 import signal
 from dataclasses import replace
 
-from farmlake.errors import BadInput
+import farmlake
+from farmlake import BadInput, Exclusions
 from farmlake.workbench import inventory
 from farmlake.workbench.cache import UNUSED_DAYS, Cache, results_folder
 from farmlake.workbench.choosing import Request, choose
@@ -78,3 +79,11 @@ def test_a_worker_that_dies_loses_only_its_own_task():
     results = dict(in_processes(square_or_die, range(5), 2))
     assert isinstance(results.pop(2), BadInput)
     assert results == {0: 0, 1: 1, 3: 9, 4: 16}
+
+
+def test_a_kept_ranking_belongs_to_one_seed_strategy_and_set_of_mutants():
+    write({"a.c": CLAMP})
+    base = {"strategy": "dummy-random", "seed": 0}
+    for change in ({}, {"seed": 1}, {"strategy": "sdl"}, {"exclude": Exclusions(operators="gt.*")}):
+        fresh = farmlake.select("a.c", cache=False, **base | change)
+        assert farmlake.select("a.c", **base | change).mutants == fresh.mutants
