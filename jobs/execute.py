@@ -1,4 +1,4 @@
-"""execute: each subject's kill matrix and labels. A heavy subject is sharded by its tests."""
+"""execute: each subject's kill matrix and labels. A heavy subject is cut into shards."""
 
 import hashlib
 from collections.abc import Sequence
@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     from farmlake.execution.matrix import Matrix
 
 STEPS_A_SHARD = 5_000_000_000
-"""Mutants times the original's steps that make a shard worth its own compilation."""
+"""Mutants times the original's steps that make a shard worth its own start-up."""
 PAIRS_A_SHARD = 500_000
-MOST_SHARDS = 8
+MOST_SHARDS = 4
+ALL_MUTANTS = "all mutants"
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,7 @@ class Execute(Job):
     @property
     def recipe(self) -> str:
         """Triage and mutate carry the versions; this adds only the choice of mutants."""
-        return (
-            f"at most {self.max_mutants}, seed {self.seed}" if self.max_mutants else "all mutants"
-        )
+        return f"at most {self.max_mutants}, seed {self.seed}" if self.max_mutants else ALL_MUTANTS
 
     def shards(self, unit: Unit) -> int:
         """From the subject alone, so that every engine and machine cuts it the same way."""
@@ -48,9 +47,10 @@ class Execute(Job):
         mutants = min(unit.facts["mutants"], self.max_mutants or unit.facts["mutants"])
         tests = unit.facts["usable_tests"]
         weight = mutants * (unit.facts["test_steps"] / STEPS_A_SHARD + tests / PAIRS_A_SHARD)
-        return max(1, min(int(weight), tests, MOST_SHARDS))
+        return max(1, min(int(weight), MOST_SHARDS))
 
     def run(self, unit: Unit) -> list[StageResult]:
+        from farmlake.execution.matrix import Shard
         from farmlake.execution.runner import OverBudget
         from farmlake.execution.subjects import kill_matrix
 
@@ -58,16 +58,14 @@ class Execute(Job):
         subject = from_rows(unit.project, unit.subject_id, unit.read)
         if subject.build:
             return [self._of_project(unit, subject)]
-        tests = _usable_tests(unit)
-        own = _shard_of(tests, unit.shard, unit.shards)
         try:
             matrix = kill_matrix(
                 subject,
                 self._mutant_ids(unit, self.max_mutants),
-                {test["test_index"]: test["steps"] for test in tests},
-                cpu_budget=unit.budget * _budget_share(tests, own),
+                {test["test_index"]: test["steps"] for test in _usable_tests(unit)},
+                cpu_budget=unit.budget,
                 exit_status_counts=self.exit_status,
-                shard={test["test_index"] for test in own},
+                shard=Shard(unit.shard, unit.shards),
             )
         except OverBudget:
             return [over_budget(unit)]
@@ -80,7 +78,8 @@ class Execute(Job):
 
         if sum(part.entry.cpu_seconds for part in parts) > (unit.budget or 0):
             return [over_budget(unit)]
-        return [_labelled(unit, Matrix.join([part.partial for part in parts]))]
+        ids = self._mutant_ids(unit, self.max_mutants)
+        return [_labelled(unit, Matrix.join([part.partial for part in parts], ids))]
 
     def _of_project(self, unit: Unit, subject: Subject) -> StageResult:
         from farmlake.execution.runner import OverBudget
@@ -112,17 +111,6 @@ def _usable_tests(unit: Unit) -> list[dict[str, Any]]:
     return [row for row in unit.read("test_runs").to_pylist() if row["excluded_reason"] is None]
 
 
-def _shard_of(tests: list[dict[str, Any]], shard: int, shards: int) -> list[dict[str, Any]]:
-    """Dealt out longest first, so that the shards weigh about the same."""
-    return sorted(tests, key=lambda test: (-test["steps"], test["test_index"]))[shard::shards]
-
-
-def _budget_share(tests: list[dict[str, Any]], own: list[dict[str, Any]]) -> float:
-    """Twice a shard's due, since steps only estimate cost. `merge` holds the sum to the budget."""
-    by_steps = sum(test["steps"] for test in own) / max(1, sum(test["steps"] for test in tests))
-    return min(1.0, 2 * max(by_steps, len(own) / len(tests)))
-
-
 def _labelled(unit: Unit, matrix: "Matrix", notes: str | None = None) -> StageResult:
     from farmlake.execution.labels import mutant_runs
 
@@ -141,6 +129,12 @@ def execute(engine: Engine, scope: Scope = EVERYTHING) -> JobSummary:
     settings = engine.settings
     job = Execute(settings.exit_status, settings.max_mutants, settings.seed)
     units = pending(
-        engine, "execute", ("triage", "mutate"), job.recipe, scope, budget=settings.budget
+        engine,
+        "execute",
+        ("triage", "mutate"),
+        job.recipe,
+        scope,
+        budget=settings.budget,
+        satisfied_by=ALL_MUTANTS,
     )
     return engine.run(job, units)

@@ -18,10 +18,12 @@ from farmlake.mutation.program import Candidate, Program
 # Steps of the original over a whole test suite, above which more compiling pays for itself.
 OPTIMISE_ABOVE_STEPS = 100_000
 SPLIT_ABOVE_STEPS = 1_000_000
-_STEPS_TO_PAY_A_BUILD = 60_000
+STEPS_TO_PAY_A_BUILD = 60_000
 _MOST_BINARIES = 24
 _HOPELESS = 3
 """Give up once the binaries so far have taken this many times their share of the budget."""
+_UNEVEN = 2
+"""A shard may take this many times its share."""
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,29 @@ class Matrix:
         return self.verdicts >= Verdict.WRONG_OUTPUT
 
     @classmethod
-    def join(cls, shards: Sequence["Matrix"]) -> "Matrix":
-        """Shards have the same mutants and different tests."""
-        return cls(
-            shards[0].mutant_ids,
-            tuple(test for shard in shards for test in shard.test_ids),
-            np.hstack([shard.verdicts for shard in shards]),
-            np.hstack([shard.hits for shard in shards]),
-            np.hstack([shard.steps for shard in shards]),
-            sum(shard.runs for shard in shards),
-        )
+    def join(cls, shards: Sequence["Matrix"], mutant_ids: Sequence[str]) -> "Matrix":
+        """The whole, from all of its shards. Tests come in the order that the shards name them."""
+        test_ids = tuple(dict.fromkeys(test for shard in shards for test in shard.test_ids))
+        rows, columns = _places(mutant_ids), _places(test_ids)
+        verdicts = np.zeros((len(rows), len(columns)), np.uint8)
+        hits, steps = np.zeros((2, *verdicts.shape), np.uint64)
+        for shard in shards:
+            own = np.ix_([rows[m] for m in shard.mutant_ids], [columns[t] for t in shard.test_ids])
+            verdicts[own], hits[own], steps[own] = shard.verdicts, shard.hits, shard.steps
+        runs = sum(shard.runs for shard in shards)
+        return cls(tuple(mutant_ids), test_ids, verdicts, hits, steps, runs)
+
+
+@dataclass(frozen=True)
+class Shard:
+    """A share of a matrix: some of its binaries, or if there is only one, some of its tests."""
+
+    index: int = 0
+    count: int = 1
+
+
+def _places(names: Sequence[str]) -> dict[str, int]:
+    return {name: place for place, name in enumerate(names)}
 
 
 def candidates_named(programs: Sequence[Program], mutant_ids: Collection[str]) -> list[Candidate]:
@@ -69,35 +84,46 @@ def execute(
     original_steps: Sequence[int],
     flags: Sequence[str] = (),
     options: RunOptions = RunOptions(),  # noqa: B008 (frozen)
-    suite_steps: int | None = None,
+    shard: Shard = Shard(),
 ) -> Matrix:
     """Run the mutants of one program, made of these files, on tests that the original finishes.
 
-    Give each shard of a test suite the steps of the whole, so that all run the same binaries.
+    The CPU budget is that of the whole matrix; whoever joins shards holds their sum to it.
     """
-    suite_steps = sum(original_steps) if suite_steps is None else suite_steps
-    groups = _split(candidates_named(programs, mutant_ids), suite_steps)
+    suite_steps = sum(original_steps)
     fast, inline = suite_steps > OPTIMISE_ABOVE_STEPS, suite_steps > SPLIT_ABOVE_STEPS
+    groups = _split(candidates_named(programs, mutant_ids), suite_steps)
+    binaries, own = len(groups), slice(shard.index, None, shard.count)
+    if binaries > 1:
+        groups = groups[own]
+    else:
+        tests, original_steps = tests[own], original_steps[own]
     budgets = list(map(step_budget, original_steps))
-    rows = {mutant_id: row for row, mutant_id in enumerate(mutant_ids)}
-    verdicts = np.zeros((len(mutant_ids), len(tests)), np.uint8)
-    hits, steps = np.zeros((2, *verdicts.shape), np.uint64)
-    runs, spent = 0, 0.0
+    parts: list[Matrix] = []
+    spent = 0.0
     for done, group in enumerate(groups, 1):
-        allowed = options.cpu_budget * min(1, _HOPELESS * done / len(groups))
+        share = min(1, _HOPELESS * done / binaries, _UNEVEN / shard.count)
+        left = replace(options, cpu_budget=max(share * options.cpu_budget - spent, 0))
         with binary.meta_mutant(programs, group, flags, fast, inline) as built:
             try:
-                results = runner.run(
-                    built, tests, budgets, replace(options, cpu_budget=max(allowed - spent, 0))
-                )
+                results = runner.run(built, tests, budgets, left)
             except OverBudget:
                 raise OverBudget.of(options.cpu_budget) from None
-        own = [rows[mutant_id] for ids in built.sites for mutant_id in ids]
-        verdicts[own], steps[own] = results.verdicts.T, results.steps.T
-        hits[own] = np.repeat(results.hits.T, list(map(len, built.sites)), axis=0)
-        runs, spent = runs + results.runs, spent + results.cpu_seconds
-    test_ids = tuple(test.test_id for test in tests)
-    return Matrix(tuple(mutant_ids), test_ids, verdicts, hits, steps, runs)
+        parts.append(_matrix_of(built, tests, results))
+        spent += results.cpu_seconds
+    ran = {mutant_id for part in parts for mutant_id in part.mutant_ids}
+    return Matrix.join(parts, [mutant_id for mutant_id in mutant_ids if mutant_id in ran])
+
+
+def _matrix_of(built: binary.Binary, tests: Sequence[Test], results: runner.Results) -> Matrix:
+    return Matrix(
+        tuple(mutant_id for ids in built.sites for mutant_id in ids),
+        tuple(test.test_id for test in tests),
+        results.verdicts.T,
+        np.repeat(results.hits.T, list(map(len, built.sites)), axis=0),
+        results.steps.T,
+        results.runs,
+    )
 
 
 def _split(candidates: list[Candidate], suite_steps: int) -> list[list[Candidate]]:
@@ -106,12 +132,12 @@ def _split(candidates: list[Candidate], suite_steps: int) -> list[list[Candidate
     Asking at every site whether it is active takes most of a long run. So sites are dealt out in
     turn to several binaries, each of which runs the others' sites as plain code.
     """
-    if suite_steps <= SPLIT_ABOVE_STEPS:
+    if suite_steps <= SPLIT_ABOVE_STEPS or not candidates:
         return [candidates]
     # A site of a shared header is in several files, and goes by its first mutant in all of them.
     names: dict[Site, str] = {}
     numbers: dict[str, int] = {}
-    count = min(isqrt(suite_steps // _STEPS_TO_PAY_A_BUILD), _MOST_BINARIES)
+    count = min(isqrt(suite_steps // STEPS_TO_PAY_A_BUILD), _MOST_BINARIES)
     groups: list[list[Candidate]] = [[] for _ in range(count)]
     for candidate in candidates:
         name = names.setdefault(candidate.site, candidate.mutant_id)

@@ -1,14 +1,14 @@
 """Execute the mutants of a subject."""
 
 import tempfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from farmlake.corpus.subject import Subject
 from farmlake.errors import BadInput
 from farmlake.execution import matrix
-from farmlake.execution.matrix import Matrix
+from farmlake.execution.matrix import Matrix, Shard
 from farmlake.execution.runner import RunOptions
 from farmlake.mutation.program import analyse
 
@@ -33,21 +33,16 @@ def kill_matrix(
     steps: Mapping[int, int],
     cpu_budget: float = 60,
     exit_status_counts: bool = False,
-    shard: Collection[int] | None = None,
+    shard: Shard = Shard(),  # noqa: B008 (frozen)
 ) -> Matrix:
-    """`steps` has triage's count for every usable test, by index. `shard` picks some of those.
+    """`steps` has triage's count for every usable test, by index.
 
-    A test's verdicts are the same in whichever shard it runs.
+    A verdict is the same in whichever shard it falls.
     """
-    chosen = [index for index in steps if shard is None or index in shard]
     with unpacked(subject) as root:
         program = analyse(root, subject.file, subject.flags)
+    tests = [subject.tests[index] for index in steps]
+    options = RunOptions(cpu_budget, exit_status_counts)
     return matrix.execute(
-        [program],
-        mutant_ids,
-        [subject.tests[index] for index in chosen],
-        [steps[index] for index in chosen],
-        subject.flags,
-        RunOptions(cpu_budget, exit_status_counts),
-        suite_steps=sum(steps.values()),
+        [program], mutant_ids, tests, list(steps.values()), subject.flags, options, shard
     )

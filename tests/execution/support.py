@@ -45,18 +45,18 @@ class Bench:
         with binary.plain([self.module]) as built:
             return built.can_share_process
 
-    def fast(self, suite_steps=None, **options):
-        return self._with(matrix.execute, self.mutants, RunOptions(**options), suite_steps)
+    def fast(self, **options):
+        return self._with(matrix.execute, self.mutants, RunOptions(**options))
 
     def reference(self, at_most=10, **options):
         """Of mutants spread evenly over the list, since each needs its own binary."""
         some = self.mutants[:: -(-len(self.mutants) // at_most)]
         return self._with(reference.execute, some, RunOptions(**options))
 
-    def _with(self, execute, mutants, *settings):
+    def _with(self, execute, mutants, options):
         ids = [mutant.mutant_id for mutant in mutants]
         steps = [original.steps for original in self.originals]
-        return Result(mutants, execute([self.program], ids, self.tests, steps, (), *settings))
+        return Result(mutants, execute([self.program], ids, self.tests, steps, (), options))
 
 
 @dataclass

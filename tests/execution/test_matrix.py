@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from farmlake.errors import BadInput
-from farmlake.execution.matrix import OPTIMISE_ABOVE_STEPS, SPLIT_ABOVE_STEPS, Matrix
+from farmlake.execution import matrix
+from farmlake.execution.matrix import Matrix, Shard
 from farmlake.execution.outcome import Verdict
 from farmlake.execution.runner import OverBudget
 from farmlake.execution.subjects import kill_matrix
@@ -14,8 +15,16 @@ from tests.mutation.support import mutants_of
 
 NOT_REACHED, NOT_INFECTED, SURVIVED, WRONG_OUTPUT, CRASHED, TIMED_OUT = Verdict
 
-OPTIMISED = {"suite_steps": OPTIMISE_ABOVE_STEPS + 1}
-SPLIT = {"suite_steps": SPLIT_ABOVE_STEPS + 1}
+
+@pytest.fixture(params=["plain", "optimised", "split"])
+def build(request, monkeypatch):
+    """Small suites get the binaries that heavier ones do."""
+    if request.param != "plain":
+        monkeypatch.setattr(matrix, "OPTIMISE_ABOVE_STEPS", 0)
+    if request.param == "split":
+        monkeypatch.setattr(matrix, "SPLIT_ABOVE_STEPS", 0)
+        monkeypatch.setattr(matrix, "STEPS_TO_PAY_A_BUILD", 1)
+
 
 SUM = """
 int main(void) {
@@ -74,9 +83,9 @@ def test_siblings_share_runs(summed):
     assert summed.matrix.runs < 0.7 * (summed.matrix.verdicts >= SURVIVED).sum()
 
 
-@pytest.mark.parametrize("way", [{}, OPTIMISED, SPLIT, {"in_process": False}])
-def test_any_way_of_running_gives_the_same_matrix(summing, summed, way):
-    again = summing.fast(**way).matrix
+@pytest.mark.parametrize("in_process", [True, False])
+def test_any_way_of_running_gives_the_same_matrix(summing, summed, build, in_process):
+    again = summing.fast(in_process=in_process).matrix
     for name in ("verdicts", "hits", "steps"):
         assert np.array_equal(getattr(again, name), getattr(summed.matrix, name))
 
@@ -149,7 +158,7 @@ def test_constructors_run_in_order_with_the_mutant_active(tmp_path):
     assert fast.of("base * 2", "base + 2") == [NOT_INFECTED, WRONG_OUTPUT]
 
 
-def test_optimised_code_keeps_variables_across_longjmp(tmp_path):
+def test_variables_keep_their_values_across_longjmp(tmp_path, build):
     source = """#include <setjmp.h>
     jmp_buf start;
     int main(void) {
@@ -159,7 +168,7 @@ def test_optimised_code_keeps_variables_across_longjmp(tmp_path):
         printf("%d", turns);
     }"""
     bench = Bench(tmp_path, source, [""])
-    assert bench.fast(**OPTIMISED).kills.items() >= bench.reference().kills.items()
+    assert bench.fast().kills.items() >= bench.reference(at_most=5).kills.items()
 
 
 @pytest.fixture(scope="module")
@@ -170,12 +179,19 @@ def job(tmp_path_factory):
     return subject, [mutant.mutant_id for mutant in mutants], steps
 
 
-def test_shards_join_into_the_whole(job):
+def test_shards_join_into_the_whole(job, build):
     whole = kill_matrix(*job)
-    joined = Matrix.join([kill_matrix(*job, shard=shard) for shard in ({0}, {1, 2}, {3})])
+    shards = [kill_matrix(*job, shard=Shard(index, 5)) for index in range(5)]
+    assert sum(shard.verdicts.size for shard in shards) == whole.verdicts.size
+    joined = Matrix.join(shards, whole.mutant_ids)
     assert joined.test_ids == whole.test_ids
     for name in ("verdicts", "hits", "steps"):
         assert np.array_equal(getattr(joined, name), getattr(whole, name))
+
+
+def test_no_mutants_give_an_empty_matrix(job, build):
+    subject, _, steps = job
+    assert kill_matrix(subject, [], steps).verdicts.shape == (0, len(steps))
 
 
 def test_a_sample_of_mutants_gets_the_verdicts_of_the_whole(job):
