@@ -1,6 +1,6 @@
 """How far a lake's kill matrices agree with a plainer way of running the same mutants.
 
-    python benchmarks/agreement.py LAKE reference|gcc [--mutants 500]
+    python benchmarks/agreement.py LAKE reference|gcc [--only ID_LIST] [--mutants 500]
 
 `reference` is the reference executor; `gcc` builds each mutant's source patch. A seeded sample of
 the lake's mutants runs on every usable test. Each disagreement is listed with its cause.
@@ -23,8 +23,8 @@ from farmlake.execution.runner import RunOptions
 from farmlake.execution.subjects import unpacked
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.program import analyse
+from farmlake_cli.lake_options import id_list
 
-MEMORY = "the mutant, or the original, touches memory out of bounds"
 LIMIT = "one side stops a run that the other lets finish"
 OTHER = "no sanitiser report and no timeout"
 
@@ -65,12 +65,13 @@ def causes(mutant: Mutant, ours: np.ndarray, theirs: np.ndarray, loop: GccLoop) 
     tests = np.flatnonzero((ours > Verdict.SURVIVED) != (theirs > Verdict.SURVIVED)).tolist()
     if not tests:
         return Counter()
-    strays = np.array(loop.misuse_memory(None, tests))
+    findings = loop.undefined_behaviour(None, tests)
     if mutant.replacement is not None:
-        strays |= loop.misuse_memory(mutant, tests)
+        own = loop.undefined_behaviour(mutant, tests)
+        findings = [mutated or original for mutated, original in zip(own, findings, strict=True)]
     return Counter(
-        MEMORY if stray else LIMIT if Verdict.TIMED_OUT in (ours[test], theirs[test]) else OTHER
-        for test, stray in zip(tests, strays, strict=True)
+        finding or (LIMIT if Verdict.TIMED_OUT in (ours[test], theirs[test]) else OTHER)
+        for test, finding in zip(tests, findings, strict=True)
     )
 
 
@@ -80,16 +81,18 @@ def main() -> None:
     )
     parser.add_argument("lake", type=Path)
     parser.add_argument("against", choices=("reference", "gcc"))
-    parser.add_argument("--mutants", type=int, default=500, help="sampled from the whole lake")
+    parser.add_argument("--mutants", type=int, default=500, help="sampled from all the subjects")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--part", default="1/1", help="K/N: every Nth subject, from the Kth")
+    parser.add_argument("--only", metavar="ID_LIST")
     arguments = parser.parse_args()
-    part, parts = map(int, arguments.part.split("/"))
+    only = id_list(arguments.only)
 
     snapshot = snapshot_of(arguments.lake)
     listed = snapshot.query(
         "SELECT subject_id, mutant_id, replacement IS NOT NULL AS patched FROM mutants"
-        " SEMI JOIN mutant_runs USING (project, subject_id, mutant_id) ORDER BY 1, 2"
+        " SEMI JOIN mutant_runs USING (project, subject_id, mutant_id)"
+        " WHERE $only::TEXT[] IS NULL OR list_contains($only, subject_id) ORDER BY 1, 2",
+        {"only": only},
     ).to_pylist()
     keys = [
         (r["subject_id"], r["mutant_id"])
@@ -101,14 +104,12 @@ def main() -> None:
 
     counts: Counter[str] = Counter()
     differences: Counter[str] = Counter()
-    for number, found in enumerate(executed_subjects(snapshot)):
+    for found in executed_subjects(snapshot, {subject_id for subject_id, _ in sample}):
         rows = [
             i
             for i, m in enumerate(found.mutants)
             if (found.subject.subject_id, m.mutant_id) in sample
         ]
-        if not rows or number % parts != part - 1:
-            continue
         mutants = [found.mutants[row] for row in rows]
         with gcc_loop(found.subject, found.tests) as loop:
             for row, mutant, theirs in zip(rows, mutants, run(found, mutants, loop), strict=True):

@@ -147,7 +147,11 @@ def report(folder: Path) -> None:
     print(f"\nmutate plus execute: {mean:.2f} CPU seconds a subject")
     print(f"execute: {pairs / executing:,.0f} pairs a CPU second")
     for name, meaning in BASELINES.items():
-        print(f"{meaning}: {column(name).sum():,.0f} CPU seconds, {ratio(column(name), whole)}")
+        slow = column(name)
+        print(f"{meaning}: {slow.sum():,.0f} CPU seconds on {(slow > 0).sum()} subjects")
+        print(f"  farmlake on the same subjects: {ratio(slow[slow > 0], whole[slow > 0])}")
+        print(f"  with its time on all the others too: {ratio(slow, whole)}")
+        print(f"  the median subject: {np.median(slow[slow > 0] / whole[slow > 0]):.0f}x")
     print(f"floor: one unmutated run of each test, {column('floor').sum():.1f} CPU seconds")
     print(f"floor: one bare fork, {np.mean([part['fork'] for part in parts]) * 1e6:.0f} us")
 

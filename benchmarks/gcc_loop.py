@@ -30,6 +30,18 @@ _ENDINGS = {
 }
 # AddressSanitizer reserves terabytes that it never touches, so its own setting bounds memory.
 _SANITISED_LIMITS = replace(_LIMITS, memory_bytes=1 << 50)
+_SANITISERS = (
+    "-fsanitize=address,bounds-strict,integer-divide-by-zero,shift-exponent,float-cast-overflow",
+    "-fno-sanitize-recover=all",
+    "-fno-common",
+)
+_FINDINGS = {
+    b"division by zero": "a division by zero",
+    b"shift exponent": "a shift by a negative or too large count",
+    b"outside the range of representable": "a float that does not fit its integer",
+    b"out of bounds": "an access out of bounds",
+    b"ERROR: AddressSanitizer": "an access out of bounds",
+}
 _SANITISED = {"ASAN_OPTIONS": "detect_leaks=0:hard_rss_limit_mb=2048:symbolize=0"}
 
 
@@ -88,14 +100,12 @@ class GccLoop:
         limits = (max(LEAST_SECONDS, TIME_FACTOR * self.originals[t].seconds) for t in tests)
         return self._run(dict(zip(tests, limits, strict=True)))
 
-    def misuse_memory(self, mutant: Mutant | None, tests: Sequence[int]) -> list[bool]:
-        """On each test, whether a sanitiser sees the mutant go out of bounds."""
-        self.build(
-            mutant, ["-fsanitize=address,bounds-strict", "-fno-sanitize-recover=all", "-fno-common"]
-        )
+    def undefined_behaviour(self, mutant: Mutant | None, tests: Sequence[int]) -> list[str | None]:
+        """On each test, the first thing that gcc's sanitisers object to."""
+        self.build(mutant, _SANITISERS)
         self._run(dict.fromkeys(tests, 1.0), sanitised=True)
         reports = ((self._work / f"{test}.err").read_bytes() for test in tests)
-        return [b"ERROR: AddressSanitizer" in r or b"runtime error" in r for r in reports]
+        return [next((k for text, k in _FINDINGS.items() if text in r), None) for r in reports]
 
     def _run(self, seconds: dict[int, float], sanitised: bool = False) -> list[Run]:
         command = [_spawn(), "./program"]

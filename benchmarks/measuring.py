@@ -5,7 +5,7 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -79,10 +79,13 @@ def snapshot_of(lake: Path) -> Snapshot:
     return Lake.open(lake).snapshot()
 
 
-def executed_subjects(snapshot: Snapshot) -> Iterator[Executed]:
+def executed_subjects(
+    snapshot: Snapshot, only: Collection[str] | None = None
+) -> Iterator[Executed]:
     query = "SELECT project, subject_id FROM subjects WHERE executed_mutants > 0 ORDER BY 1, 2"
     for row in snapshot.query(query).to_pylist():
-        yield _executed(snapshot, row["project"], row["subject_id"])
+        if only is None or row["subject_id"] in only:
+            yield _executed(snapshot, row["project"], row["subject_id"])
 
 
 def _executed(snapshot: Snapshot, project: str, subject_id: str) -> Executed:
