@@ -70,6 +70,11 @@ def choose(request: Request) -> Choice:
     inventory = take_inventory(scope, request.cache, request.workers or cores(), request.progress)
     request.cache.prune()
     _require_something(inventory, scope)
+    warnings += (
+        f"{name} has changed, but the compilation database does not list it"
+        for name in (inventory.unread if sources.is_whole_build else ())
+        if name.endswith(".c") and "CMakeFiles/" not in name and not scope.excludes_path(name)
+    )
 
     names = dict.fromkeys(function.place.file for function in inventory.functions)
     files = {name: SourceFile.read(sources.path(name), sources.in_checkout(name)) for name in names}

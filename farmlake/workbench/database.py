@@ -4,6 +4,7 @@ import json
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def read_database(
         raise BadInput(f"{path} lists no C file" + (f", only {counts}" if counts else ""))
     everything = Sources.of(list(files.values()), [f"entries skipped: {counts}"] if counts else [])
     chosen = _chosen(files, only, path) if only else everything.files
-    return Sources(chosen, everything.root, everything.checkout, everything.notes)
+    return replace(everything, files=chosen, is_whole_build=not only)
 
 
 def _entries(path: Path) -> list[Any]:

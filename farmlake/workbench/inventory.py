@@ -12,13 +12,10 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from farmlake.errors import BadInput
-from farmlake.ir.driver import Driver
-from farmlake.ir.flags import dialect_flags, system_include_folders
-from farmlake.ir.source import SourceFile
-from farmlake.ir.toolchain import system_folders
 from farmlake.mutation.mutant import Mutant
 from farmlake.workbench.cache import Cache, code_version, digest
 from farmlake.workbench.exclusions import Scope
+from farmlake.workbench.fingerprint import Fingerprint, fingerprint
 from farmlake.workbench.parallel import Progress, in_processes
 from farmlake.workbench.sources import Source
 
@@ -56,6 +53,8 @@ class Inventory:
     failures: dict[str, BadInput] = field(default_factory=dict)
     analysed: int = 0
     """Functions that were not in the cache."""
+    unread: list[str] = field(default_factory=list)
+    """Changed files that none of the sources includes."""
 
 
 @dataclass(frozen=True)
@@ -89,20 +88,30 @@ class _Analysis:
             place.file, place.name, place.first_line, place.last_line
         )
 
-    def look_up(self, source: Source) -> tuple[str | None, _Found | BadInput | None]:
+    def look_up(self, source: Source) -> tuple[Fingerprint | None, _Found | BadInput | None]:
         try:
-            key = content_key(source, self.scope.sources.name(source.path))
+            read = fingerprint(source, self.scope.sources.name(source.path))
         except BadInput as error:
             return None, error
-        if key:
-            key = digest(key, _version(), self.scope.sources.root)
-        listing = self.cache.get(key) if key else None
+        if read and self.scope.changes is not None and not self.changes_in(read):
+            return read, _Found([], {})
+        listing = self.cache.get(self._listing_key(read)) if read else None
         if listing is None:
-            return key, None
+            return read, None
         places = [Place(*row) for row in json.loads(listing)]
         stored = {p.key: self.cache.get(p.key) for p in places if self.wants(p, source)}
         found = {key: content for key, content in stored.items() if content}
-        return key, _Found(places, found) if len(found) == len(stored) else None
+        return read, _Found(places, found) if len(found) == len(stored) else None
+
+    def changes_in(self, read: Fingerprint) -> set[str]:
+        return set(map(self.scope.sources.name, read.modified)) & set(self.scope.changes or ())
+
+    def remember(self, read: Fingerprint | None, places: list[Place]) -> None:
+        if read and read.still_holds():
+            self.cache.put(self._listing_key(read), json.dumps(list(map(astuple, places))).encode())
+
+    def _listing_key(self, read: Fingerprint) -> str:
+        return digest(read.key, _version(), self.scope.sources.root)
 
     def shards(self, source: Source, workers: int) -> int:
         """Each shard parses the whole file, which pays only when most of it is new."""
@@ -158,25 +167,13 @@ def take_inventory(scope: Scope, cache: Cache, workers: int, progress: Progress)
         for task, found in in_processes(analysis, tasks, workers):
             source = task[0]
             results[source].append(found)
-            if isinstance(found, _Found) and (key := looked_up[source][0]):
-                cache.put(key, json.dumps([astuple(place) for place in found.places]).encode())
+            if isinstance(found, _Found):
+                analysis.remember(looked_up[source][0], found.places)
             advance(kilobytes[task])
-    return _merged(analysis, results)
-
-
-def content_key(source: Source, name: str) -> str | None:
-    """Changes with anything that the compiler reads. None if the file does not preprocess."""
-    if source.unusable:
-        raise BadInput(source.unusable)
-    SourceFile.read(source.path, name).require_c()
-    try:
-        text, files = Driver(str(source.path), source.flags, source.cwd).preprocess()
-    except BadInput:
-        return None  # analysing it gives the better message
-    bundled = system_folders()[0]
-    read = [(source.cwd / file).read_bytes() for file in files if not file.startswith(bundled)]
-    flags = dialect_flags(source.flags), system_include_folders(source.flags)
-    return digest(text, files, flags, source.cwd, *read)
+    inventory = _merged(analysis, results)
+    reached = (analysis.changes_in(read) for read, _ in looked_up.values() if read)
+    inventory.unread = sorted(set(scope.changes or ()).difference(*reached, inventory.failures))
+    return inventory
 
 
 def _version() -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
-from farmlake.errors import BadInput
+from farmlake.errors import BadInput, FarmlakeError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -27,7 +27,7 @@ def in_processes(
 ) -> Iterator[tuple[Task, Result | BadInput]]:
     """In the order that they finish. One task, or one worker, needs no other process."""
     if min(workers, len(tasks)) <= 1 or multiprocessing.current_process().daemon:
-        yield from ((task, _attempt(work, task)) for task in tasks)
+        yield from ((task, _attempt(work, task, alone=len(tasks) == 1)) for task in tasks)
         return
     lost: list[Task] = []
     yield from _pooled(work, tasks, workers, lost)
@@ -60,11 +60,16 @@ def _pooled(
             raise
 
 
-def _attempt(work: Callable[[Task], Result], task: Task) -> Result | BadInput:
+def _attempt(work: Callable[[Task], Result], task: Task, alone: bool = False) -> Result | BadInput:
     try:
         return work(task)
     except BadInput as error:
         return error
+    except Exception as error:
+        if alone or isinstance(error, FarmlakeError):
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        return BadInput(f"a bug in farmlake ({cause}); run on it alone, with --debug, to see where")
 
 
 def _die_on_interrupt() -> None:

@@ -28,6 +28,8 @@ class Sources:
     checkout: Path
     """Patches and reports name files from here."""
     notes: tuple[str, ...] = ()
+    is_whole_build: bool = False
+    """Then a C file that is not among them is worth a warning."""
 
     @classmethod
     def of(cls, files: Sequence[Source], notes: Sequence[str] = ()) -> "Sources":

@@ -13,7 +13,7 @@ from farmlake.corpus.subject import Test
 from farmlake.errors import BadInput
 from farmlake.workbench.cache import code_version, digest
 from farmlake.workbench.choosing import Choice, describe_failures
-from farmlake.workbench.inventory import content_key
+from farmlake.workbench.fingerprint import fingerprint
 from farmlake.workbench.results import Status, Verdict
 from farmlake.workbench.survivors import Runs
 
@@ -49,7 +49,8 @@ def run_suite(choice: Choice, suite: Suite, exit_status: bool, cpu_budget: float
     sources, cache = choice.request.sources, choice.request.cache
     if choice.selection.failures:
         raise BadInput(describe_failures(choice.selection.failures))
-    code = [(content_key(s, sources.name(s.path)), s.flags) for s in sources.files]
+    reads = {source: fingerprint(source, sources.name(source.path)) for source in sources.files}
+    code = [(read and read.key, source.flags) for source, read in reads.items()]
     version = code_version("ir", "mutation", "execution", "workbench")
     key = digest(version, sources.root, code, suite.key, exit_status)
     stored: dict[str, Any] = json.loads(cache.get(key) or b'{"verdicts": {}}')
@@ -66,7 +67,8 @@ def run_suite(choice: Choice, suite: Suite, exit_status: bool, cpu_budget: float
             stored["steps"], stored["left_out"], stored["warnings"] = trials.baseline(suite.tests)
         known |= trials.verdicts(new, _usable(suite.tests, stored["steps"]), stored["steps"])
         stored["verdicts"] = {mutant_id: astuple(verdict) for mutant_id, verdict in known.items()}
-        cache.put(key, json.dumps(stored).encode())
+        if all(read and read.still_holds() for read in reads.values()):
+            cache.put(key, json.dumps(stored).encode())
     reused = len(choice.selection) - len(new)
     return Runs(known, tuple(stored["steps"]), stored["left_out"], reused, stored["warnings"])
 

@@ -9,6 +9,7 @@ from farmlake import BadInput, Exclusions
 from farmlake.workbench import inventory
 from farmlake.workbench.cache import UNUSED_DAYS, Cache, results_folder
 from farmlake.workbench.choosing import Request, choose
+from farmlake.workbench.fingerprint import fingerprint
 from farmlake.workbench.parallel import in_processes
 from farmlake.workbench.sources import named_files
 from tests.workbench.support import CLAMP, write
@@ -69,16 +70,17 @@ def test_entries_that_nobody_uses_are_dropped():
     assert (cache.get("old"), cache.get("new")) == (None, b"2")
 
 
-def square_or_die(number):
+def divide_or_die(number):
     if number == 2:
         os.kill(os.getpid(), signal.SIGKILL)
-    return number**2
+    return 12 // number
 
 
-def test_a_worker_that_dies_loses_only_its_own_task():
-    results = dict(in_processes(square_or_die, range(5), 2))
+def test_a_worker_that_dies_or_fails_loses_only_its_own_task():
+    results = dict(in_processes(divide_or_die, range(5), 2))
     assert isinstance(results.pop(2), BadInput)
-    assert results == {0: 0, 1: 1, 3: 9, 4: 16}
+    assert "ZeroDivisionError" in str(results.pop(0))
+    assert results == {1: 12, 3: 4, 4: 3}
 
 
 def test_a_kept_ranking_belongs_to_one_seed_strategy_and_set_of_mutants():
@@ -87,3 +89,17 @@ def test_a_kept_ranking_belongs_to_one_seed_strategy_and_set_of_mutants():
     for change in ({}, {"seed": 1}, {"strategy": "sdl"}, {"exclude": Exclusions(operators="gt.*")}):
         fresh = farmlake.select("a.c", cache=False, **base | change)
         assert farmlake.select("a.c", **base | change).mutants == fresh.mutants
+
+
+def test_a_file_that_is_saved_during_a_run_leaves_nothing_wrong_behind(monkeypatch):
+    def read_then_save(source, name):
+        read = fingerprint(source, name)
+        write({"a.c": "\n\n" + CLAMP})
+        return read
+
+    write({"a.c": CLAMP})
+    with monkeypatch.context() as patch:
+        patch.setattr(inventory, "fingerprint", read_then_save)
+        farmlake.select("a.c")
+    write({"a.c": CLAMP})
+    assert min(mutant.line for mutant in farmlake.select("a.c")) == 3

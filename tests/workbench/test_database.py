@@ -5,7 +5,7 @@ import pytest
 import farmlake
 from farmlake import BadInput
 from farmlake.workbench.database import read_database
-from tests.workbench.support import CLAMP, write
+from tests.workbench.support import CLAMP, commit, write
 
 
 def database(*entries):
@@ -87,3 +87,15 @@ def test_a_file_that_the_database_lacks_is_named():
     write({"a.c": CLAMP, "new.c": CLAMP})
     with pytest.raises(BadInput, match=r"does not list new\.c"):
         read_database(database(compiled("a.c")), ["new.c"])
+
+
+def test_a_changed_file_that_the_database_lacks_is_not_dropped_in_silence():
+    write({"a.c": CLAMP, "b.c": CLAMP})
+    path = database(compiled("a.c"), compiled("b.c"))
+    commit()
+    write({"a.c": CLAMP.replace("2", "3"), "new.c": CLAMP})
+    selection = farmlake.select(database=path, diff="HEAD", strategy="dummy-random")
+    assert {(mutant.file, mutant.line) for mutant in selection} == {("a.c", 3)}
+    assert selection.warnings == (
+        "new.c has changed, but the compilation database does not list it",
+    )
