@@ -104,7 +104,7 @@ class History:
                     yield self._subject(bench, item)
                 except BadInput as error:
                     if item.is_guess and isinstance(error, NoFault):
-                        cause = str(error).partition("\n")[0].removesuffix(":")
+                        cause = str(error).partition("\n")[0].partition(": `")[0]
                         log.warning("%s is no fault: %s", item.identity.commit.sha[:8], cause)
                         yield None
                     else:

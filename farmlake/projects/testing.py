@@ -6,7 +6,7 @@ import shlex
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from farmlake.errors import BadInput
@@ -75,6 +75,8 @@ class Project:
         if not mutants:
             return Runs({}, ())
         root = choice.selection.root.resolve()
+        if not root.is_relative_to(self.root) and git_root(root) == root:
+            return replace(self, root=root, cwd=root).run(choice)  # started outside the repository
         for file in sorted({mutant.file for mutant in mutants}):
             if not (root / file).resolve().is_relative_to(self.root):
                 raise BadInput(f"{file} lies outside {self.root}: run farmlake in its project")

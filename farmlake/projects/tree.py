@@ -18,7 +18,7 @@ CMAKE_CACHE = "CMakeCache.txt"
 MAX_TREE_BYTES = 4 << 30
 
 _NOT_COPIED = frozenset((".git", ".hg", ".svn", "autom4te.cache", "CMakeFiles", CMAKE_CACHE))
-_MARKS_OF_OTHER_TOOLS = ("pyvenv.cfg", "CACHEDIR.TAG", "stage_log/_delta_log")
+_MARKS_OF_OTHER_TOOLS = ("pyvenv.cfg", "CACHEDIR.TAG", "farmlake-lake.json")
 _LARGEST_RELOCATED = 4 << 20
 
 

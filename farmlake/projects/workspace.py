@@ -88,12 +88,13 @@ class Workspace:
         seconds: float,
         environment: Mapping[str, str] | None = None,
     ) -> Finished:
-        # The sandbox lets a command write under its folder, which must therefore be ours.
         inside = cwd.is_dir() and cwd.resolve().is_relative_to(self._work)
         if not inside:
             return Finished(1, os.fsencode(f"{cwd} is no folder of the project's copy"), 0.0)
-        variables = {**(environment or self.environment), "PWD": str(cwd)}
-        return run_confined(command, cwd, (self._work, self.state), variables, Limits(seconds))
+        # The sandbox mounts the folder that it starts in, and `rename` cannot cross a mount.
+        moved = ["/bin/sh", "-c", 'cd "$0" && exec "$@"', str(cwd), *command]
+        variables = environment or self.environment
+        return run_confined(moved, self._work, [self.state], variables, Limits(seconds))
 
     def build(
         self,
