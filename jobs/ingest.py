@@ -46,8 +46,10 @@ def ingest(
     if ingested := ingest_if_project(engine, source, only, release, project):
         return ingested
     found = open_corpus(source, only)
-    labels = {name: value for name, value in (("release", release), ("project", project)) if value}
-    subjects = (replace(subject, **labels) for subject in found)
+    subjects = (
+        replace(subject, release=release or subject.release, project=project or subject.project)
+        for subject in found
+    )
     return ingest_subjects(engine, subjects, found.subject_ids)
 
 

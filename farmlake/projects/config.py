@@ -22,32 +22,54 @@ class ProjectConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     repository: str | None = Field(
-        None, description="git repository: a URL, or a path from farmlake.toml"
+        default=None, description="git repository: a URL, or a path from farmlake.toml"
     )
-    build: str | None = Field(None, description="shell command that builds, run at the root")
-    test: str = Field("make check", description="shell command that runs the suite, or `{test}`")
+    build: str | None = Field(
+        default=None, description="shell command that builds, run at the root"
+    )
+    test: str = Field(
+        default="make check", description="shell command that runs the suite, or `{test}`"
+    )
     list_tests: str | None = Field(
-        None, description="shell command that prints the name of each test, one a line"
+        default=None, description="shell command that prints the name of each test, one a line"
     )
-    tags: tuple[str, ...] = Field(("*",), description="patterns of the tags that are releases")
-    find_faults: bool = Field(True, description="search each release's commits for faults")
-    commits: tuple[str, ...] = Field((), description="fixing commits to take as faults anyway")
-    test_paths: tuple[str, ...] = Field(TEST_PATHS, description="patterns of the test files")
-    exclude: tuple[str, ...] = Field((), description="patterns of other files not to mutate")
-    timeout: float = Field(60, gt=0, description="seconds after which an unmutated test has hung")
+    tags: tuple[str, ...] = Field(
+        default=("*",), description="patterns of the tags that are releases"
+    )
+    find_faults: bool = Field(default=True, description="search each release's commits for faults")
+    commits: tuple[str, ...] = Field(
+        default=(), description="fixing commits to take as faults anyway"
+    )
+    test_paths: tuple[str, ...] = Field(
+        default=TEST_PATHS, description="patterns of the test files"
+    )
+    exclude: tuple[str, ...] = Field(
+        default=(), description="patterns of other files not to mutate"
+    )
+    timeout: float = Field(
+        default=60, gt=0, description="seconds after which an unmutated test has hung"
+    )
     max_tests: int | None = Field(
-        None, ge=1, description="keep the revealing tests, and a seeded sample up to this many"
+        default=None,
+        ge=1,
+        description="keep the revealing tests, and a seeded sample up to this many",
     )
     slowest: float | None = Field(
-        None, gt=0, description="leave out tests that take more seconds, unless they reveal"
+        default=None, gt=0, description="leave out tests that take more seconds, unless they reveal"
     )
-    max_mutants: int = Field(1000, ge=1, description="execute a seeded sample of this many mutants")
+    max_mutants: int = Field(
+        default=1000, ge=1, description="execute a seeded sample of this many mutants"
+    )
     function_share: float = Field(
-        1, gt=0, le=1, description="of a fault, mutate a seeded sample of this share of functions"
+        default=1,
+        gt=0,
+        le=1,
+        description="of a fault, mutate a seeded sample of this share of functions",
     )
-    budget: float = Field(3600, gt=0, description="CPU seconds to execute one subject")
+    budget: float = Field(default=3600, gt=0, description="CPU seconds to execute one subject")
     installation: str | None = Field(
-        None, description="CoREBench only: the folder of built revisions, if it lies elsewhere"
+        default=None,
+        description="CoREBench only: the folder of built revisions, if it lies elsewhere",
     )
 
     @model_validator(mode="after")

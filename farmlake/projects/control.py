@@ -43,7 +43,8 @@ class Control:
     def compile_runtime(self, output: Path) -> None:
         path = "".join(f"\\{byte:03o}" for byte in bytes(self._path))
         defines = (f'-DCONTROL_PATH="{path}"', f"-DCONTROL_BYTES={8 * self._words}")
-        command = [*clang(), "-Qunused-arguments", *_FLAGS, *defines, "-c", _RUNTIME, "-o", output]
+        command = [*clang(), "-Qunused-arguments", *_FLAGS, *defines]
+        command += ["-c", str(_RUNTIME), "-o", str(output)]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode != 0:
             raise MissingTool(f"cannot build farmlake's runtime for projects:\n{result.stderr}")

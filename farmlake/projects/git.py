@@ -128,12 +128,13 @@ class Repository:
         """Submodules are read too, if they are checked out."""
         paths = [f":(literal){path}" for path in only]
         listing = os.fsdecode(_git(self.path, "ls-tree", "-r", "-z", commit, "--", *paths))
-        blobs, files = [], {}
+        blobs: list[tuple[str, int, str]] = []
+        files: dict[str, File] = {}
         for entry in listing.split("\0")[:-1]:
             head, _, name = entry.partition("\t")
-            mode, _, sha = head.split()
-            if int(mode, 8) != _SUBMODULE:
-                blobs.append((name, int(mode, 8), sha))
+            octal, _, sha = head.split()
+            if int(octal, 8) != _SUBMODULE:
+                blobs.append((name, int(octal, 8), sha))
             elif is_repository(self.path / name):
                 inner = Repository(self.path / name).files(sha)
                 files |= {f"{name}/{path}": file for path, file in inner.items()}

@@ -140,5 +140,5 @@ def _merge(objects: Sequence[bytes], runtime: Path, output: Path) -> None:
     parts = [output.with_suffix(f".{index}.o") for index in range(len(objects))]
     for part, code in zip(parts, objects, strict=True):
         part.write_bytes(code)
-    command = [zig(), "ld.lld", "-r", "--threads=1", *parts, runtime, "-o", output]
+    command = [zig(), "ld.lld", "-r", "--threads=1", *map(str, (*parts, runtime, "-o", output))]
     subprocess.run(command, check=True)

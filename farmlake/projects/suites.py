@@ -50,6 +50,7 @@ def build_and_list(workspace: Workspace, commands: Commands, cwd: Path) -> list[
     """Raises `BuildFailed`. Test programs that only the suite's runner builds are built too."""
     if commands.build:
         workspace.build(commands.build, cwd)
+    checks: list[Check] | None
     if commands.list_tests:
         checks = _listed(workspace, commands.list_tests, commands.test, cwd)
     else:

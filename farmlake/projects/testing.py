@@ -120,7 +120,7 @@ class Project:
         def for_copy(command: str) -> str:
             for word, path in moved.items():
                 whole = rf"(?<![\w./])(-[BC])?{re.escape(word)}(?![\w./-])"
-                command = re.sub(whole, lambda m, path=path: (m[1] or "") + path, command)
+                command = re.sub(whole, r"\g<1>" + path.replace("\\", r"\\"), command)
             return os.fsdecode(with_root(os.fsencode(command), self.root, workspace.root))
 
         test, build, lister = map(for_copy, given)

@@ -7,7 +7,7 @@ import stat
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from farmlake.errors import BadInput
@@ -115,8 +115,10 @@ def write_tree(root: Path, files: Files, before: Files | None = None) -> None:
     for name in before.keys() - files.keys():
         remove(root / name)
     for name, file in files.items():
-        if before.get(name) != file:
+        if name not in before:
             write_file(root, name, file, now)
+        elif before[name] != file:  # with an old time, `make` would keep the other version's object
+            write_file(root, name, replace(file, mtime_ns=None), now)
 
 
 def remove(path: Path) -> None:

@@ -28,6 +28,17 @@ def test_a_snapshot_undoes_every_kind_of_change(tmp_path):
     assert sorted(os.listdir(tmp_path)) == ["store", "tree"]
 
 
+def test_a_file_that_changes_between_versions_is_newer_than_what_was_built(tmp_path):
+    old = {"same.c": File(b"1", mtime_ns=10**9), "fix.c": File(b"2", mtime_ns=10**9)}
+    faulty = old | {"fix.c": File(b"3")}
+    write_tree(tmp_path, faulty)
+    (tmp_path / "fix.o").touch()
+    write_tree(tmp_path, old, faulty)
+    times = {path.name: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+    assert times["same.c"] == 10**9
+    assert times["fix.c"] >= times["fix.o"]
+
+
 @pytest.mark.parametrize("name", ["../out", "link/out"])
 def test_no_file_is_written_outside_the_tree(tmp_path, name):
     root = tmp_path / "tree"
