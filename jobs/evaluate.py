@@ -30,7 +30,7 @@ from jobs.engine import Engine
 from jobs.learning import Measuring, Trial, draw_samples, load_plugin, measure, thread_count
 from schemas.ranking import EVALUATION_FIGURES, EVALUATION_SUBJECTS
 
-_GAIN_HEADS = ("revealing", "killable", "plus_killable", "plus_hardness")
+_GAIN_HEADS = ("revealing", "killable", "plus_killable", "plus_worth")
 
 
 @dataclass(frozen=True)

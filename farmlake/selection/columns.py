@@ -7,7 +7,7 @@ from farmlake.mutation.rules import BINARY_OPERATORS, DELETE, PATTERNS, RULES, T
 from farmlake.selection.effects import EFFECTS
 from farmlake.selection.surroundings import SURROUNDING_CATEGORIES, SURROUNDING_COUNTS
 
-ENCODING_VERSION = 1
+ENCODING_VERSION = 2
 """Raise it when a column keeps its name and changes its meaning."""
 
 
@@ -112,4 +112,7 @@ STATEMENT = (
 CONTEXT = _names(RULE_COLUMNS, EFFECT_COLUMNS, PLAIN_COLUMNS, SURROUNDING_COLUMNS)
 """Nothing here is scaled by the program, so an edit to another function moves no score."""
 
-SURVIVOR = CONTEXT + _names(EVIDENCE_COLUMNS)
+LOCAL = tuple(name for name in CONTEXT if not name.startswith("function_"))
+"""Totals over a function say which program this is more than which of its mutants is good."""
+
+SURVIVOR = LOCAL + _names(EVIDENCE_COLUMNS)

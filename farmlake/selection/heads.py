@@ -43,8 +43,19 @@ def on_fixed_line(outcomes: Outcomes) -> np.ndarray:
 
 
 def hardness(outcomes: Outcomes) -> np.ndarray:
-    """The chance that a killable mutant survives a few random tests."""
-    return np.where(outcomes.killable, (1 - outcomes.share) ** 4, np.nan)
+    """The chance that a mutant is killable, and yet survives eight random tests."""
+    return outcomes.killable * (1 - outcomes.share) ** 8
+
+
+def subsumption(outcomes: Outcomes) -> np.ndarray:
+    """The chance that a mutant is subsuming, and survives two random tests."""
+    return outcomes.subsuming * (1 - outcomes.share) ** 2
+
+
+def worth(outcomes: Outcomes) -> np.ndarray:
+    """How much a mutant asks for a test that no other does. It needs no fault, so every mutant of
+    every subject teaches it, where a subject has only one fault to teach the ratio."""
+    return (hardness(outcomes) + subsumption(outcomes)) / 2
 
 
 HEADS = {
@@ -70,20 +81,21 @@ HEADS = {
             column_share=0.5,
         ),
         Head(
-            "plus_hardness",
-            "predicted chance that it survives a few random tests, if a test can kill it",
-            columns.CONTEXT,
-            hardness,
-            trees=300,
+            "plus_worth",
+            "predicted chance that it is killable, hard to kill and subsuming",
+            columns.LOCAL,
+            worth,
+            trees=400,
             depth=7,
-            min_leaf=10,
-            column_share=0.5,
+            rate=0.08,
+            min_leaf=40,
+            column_share=0.3,
         ),
         Head(
             "survivor",
-            "predicted fault-revealing ratio of a mutant that survived a test suite",
+            "predicted chance that a new test can kill a mutant that survived a test suite",
             columns.SURVIVOR,
-            ratio,
+            killable,
             trees=150,
             min_leaf=20,
             column_share=0.5,

@@ -15,6 +15,7 @@ import numpy as np
 from farmlake.errors import BadInput
 from farmlake.features.definitions import FEATURE_VERSION
 from farmlake.mutation.rules import RULE_SET_VERSION
+from farmlake.selection.categories import Scale, as_numbers
 from farmlake.selection.columns import COLUMNS, ENCODING_VERSION
 from farmlake.selection.encoding import Encoded
 from farmlake.selection.native import Predictor
@@ -32,22 +33,9 @@ _LARGEST_PART = 1 << 30
 _ROWS_AT_ONCE = 50_000
 _RETRAIN = "Retrain it with `farmlake mutate`, `farmlake execute` and `farmlake train`."
 
-Categories = Mapping[str, Sequence[float]]
-"""For each categorical column, the sorted hashes of the values seen in training."""
-
 
 class StaleModel(BadInput):
     """The model opens, but was made for other features or rules than this version computes."""
-
-
-def with_category_codes(matrix: np.ndarray, names: Sequence[str], seen: Categories) -> np.ndarray:
-    """Replace each category's hash, in place, by its number. An unseen one counts as missing."""
-    for position, name in enumerate(names):
-        if name in seen:
-            known = np.append(np.array(seen[name], np.float32), np.float32(np.inf))
-            codes = np.searchsorted(known[:-1], matrix[:, position])
-            matrix[:, position] = np.where(known[codes] == matrix[:, position], codes, np.nan)
-    return matrix
 
 
 class Model:
@@ -60,7 +48,7 @@ class Model:
             if self.manifest["format"] > MODEL_FORMAT:
                 raise BadInput(f"Model {label} was written by a newer farmlake: upgrade farmlake.")
             self.heads: dict[str, list[str]] = dict(self.manifest["heads"])
-            self._categories: Categories = dict(self.manifest["categories"])
+            self._scales: dict[str, dict[str, Scale]] = dict(self.manifest["categories"])
             self._versions = dict(self.manifest["versions"])
         except (ValueError, KeyError, TypeError) as error:
             raise BadInput(f"{label} is not a farmlake model: its manifest is damaged.") from error
@@ -70,7 +58,7 @@ class Model:
         cls,
         boosters: Mapping[str, bytes],
         columns: Mapping[str, Sequence[str]],
-        categories: Categories,
+        categories: Mapping[str, Mapping[str, Scale]],
         training: Mapping[str, Any],
     ) -> "Model":
         manifest = {
@@ -123,15 +111,16 @@ class Model:
         predictor = self._predictor(head)
         starts = range(0, max(len(mutants), 1), _ROWS_AT_ONCE)
         parts = (mutants.take(slice(start, start + _ROWS_AT_ONCE)) for start in starts)
-        return np.concatenate([predictor.predict(self._rows(head, p)) for p in parts], dtype=float)
+        return np.concatenate([predictor.predict(self.rows(head, p)) for p in parts], dtype=float)
 
     def contributions(self, head: str, mutants: Encoded) -> np.ndarray:
         """One row a mutant and one column for each of `heads[head]`, in log-odds."""
-        return self._predictor(head).contributions(self._rows(head, mutants))
+        return self._predictor(head).contributions(self.rows(head, mutants))
 
-    def _rows(self, head: str, mutants: Encoded) -> np.ndarray:
+    def rows(self, head: str, mutants: Encoded) -> np.ndarray:
+        """What the head's booster takes as input."""
         names = self.heads[head]
-        return with_category_codes(mutants.matrix(names), names, self._categories)
+        return as_numbers(mutants.matrix(names), names, self._scales[head])
 
     def _predictor(self, head: str) -> Predictor:
         if head not in self._predictors:

@@ -94,16 +94,16 @@ def strategy_named(name: str) -> Strategy:
 
 def promise(candidates: Candidates) -> np.ndarray:
     """What `farm-plus` thinks of each mutant alone, before spreading."""
-    return candidates.predicted("plus_killable") ** 2 * candidates.predicted("plus_hardness")
+    return candidates.predicted("plus_worth")
 
 
 def spread_out(candidates: Candidates, scores: np.ndarray) -> np.ndarray:
     mutants = candidates.mutants
-    levels = ((mutants.site, 0.5), (mutants.statement, 0.2), (mutants.region, 0.1))
+    levels = ((mutants.site, 0.7), (mutants.statement, 0.4), (mutants.region, 0.1))
     return spread(scores, levels, candidates.noise)
 
 
-@strategy("farm-plus", heads=("plus_killable", "plus_hardness"))
+@strategy("farm-plus", heads=("plus_worth",))
 def farm_plus(candidates: Candidates) -> np.ndarray:
     """Mutants that are killable but hard to kill, spread over the program."""
     return spread_out(candidates, promise(candidates))

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from farmlake.errors import BadInput
+from farmlake.selection.categories import Scale, as_numbers, learn_scales
 from farmlake.selection.columns import COLUMNS
 from farmlake.selection.hashing import uniform
 from farmlake.selection.heads import HEADS, Head
-from farmlake.selection.model import Categories, Model, with_category_codes
+from farmlake.selection.model import Model
 from farmlake.selection.outcomes import TRIVIAL_SHARE, ExecutedSubject
 
 SUITE_SHARES = (0.1, 0.25, 0.5, 1.0)
@@ -20,6 +21,7 @@ SUITE_SHARES = (0.1, 0.25, 0.5, 1.0)
 _COLUMN_INDEX = {name: index for index, name in enumerate(COLUMNS)}
 _ROWS_FOR_A_TREE = 60
 _FEWEST_TREES = 40
+_BINS = 48
 _FULL_SAMPLE = 100_000
 
 
@@ -108,8 +110,7 @@ def fit(
     samples = sorted(samples, key=lambda sample: (sample.project, sample.subject_id))
     values = np.concatenate([sample.values for sample in samples])
     weights = np.concatenate([sample.weights for sample in samples])
-    categories = _categories(values, {name for head in heads for name in head.columns})
-    with_category_codes(values, tuple(COLUMNS), categories)
+    scales: dict[str, dict[str, Scale]] = {}
 
     def fit_head(head: Head) -> tuple[bytes, dict[str, int]]:
         labels = np.concatenate([sample.labels[head.name] for sample in samples])
@@ -117,9 +118,13 @@ def fit(
         # A small sample has nothing more to say after a few trees.
         trees = min(head.trees, max(_FEWEST_TREES, len(rows) // _ROWS_FOR_A_TREE))
         trees = min(trees, most_trees or trees) if len(rows) else 0
+        size = {"rows": len(rows), "trees": trees, "depth": head.depth}
+        if not len(rows):  # no fix is known, say: the head then has no opinion
+            labels, rows = np.array([0.5]), np.array([0])
         matrix = values[np.ix_(rows, np.array([_COLUMN_INDEX[name] for name in head.columns]))]
-        saved = _boost(head, matrix, labels[rows], weights[rows], trees, seed)
-        return saved, {"rows": len(rows), "trees": trees, "depth": head.depth}
+        scales[head.name] = learn_scales(matrix, head.columns, labels[rows], weights[rows])
+        matrix = as_numbers(matrix, head.columns, scales[head.name])
+        return _boost(head, matrix, labels[rows], weights[rows], trees, seed), size
 
     # One thread a booster, so that the number of cores cannot change a sum.
     with ThreadPoolExecutor(threads) as pool:
@@ -128,18 +133,9 @@ def fit(
     return Model.assemble(
         {name: saved for name, (saved, _) in fitted.items()},
         {head.name: head.columns for head in heads},
-        categories,
+        scales,
         {"subjects": len(samples), "seed": seed, "heads": sizes},
     )
-
-
-def _categories(values: np.ndarray, names: set[str]) -> Categories:
-    seen = {
-        name: np.unique(values[:, _COLUMN_INDEX[name]])
-        for name in sorted(names)
-        if COLUMNS[name].categorical
-    }
-    return {name: found[~np.isnan(found)].astype(int).tolist() for name, found in seen.items()}
 
 
 def _boost(
@@ -152,9 +148,6 @@ def _boost(
 ) -> bytes:
     import xgboost
 
-    if not len(labels):  # no fix is known, say: the head then has no opinion
-        matrix = np.zeros((1, len(head.columns)), np.float32)
-        labels, weights = np.array([0.5]), np.ones(1)
     parameters: dict[str, Any] = {
         "objective": "reg:logistic",
         "base_score": float(np.clip(np.average(labels, weights=weights), 1e-3, 1 - 1e-3)),
@@ -163,17 +156,9 @@ def _boost(
         "subsample": 0.5,
         "colsample_bynode": head.column_share,
         "min_child_weight": head.min_leaf * min(1, len(labels) / _FULL_SAMPLE),
-        "max_bin": 32,
+        "max_bin": _BINS,
         "seed": seed,
         "nthread": 1,
     }
-    data = xgboost.QuantileDMatrix(
-        matrix,
-        labels,
-        weight=weights,
-        feature_types=["c" if COLUMNS[name].categorical else "q" for name in head.columns],
-        enable_categorical=True,
-        max_bin=parameters["max_bin"],
-        nthread=1,
-    )
+    data = xgboost.QuantileDMatrix(matrix, labels, weight=weights, max_bin=_BINS, nthread=1)
     return bytes(xgboost.train(parameters, data, trees).save_raw("ubj"))

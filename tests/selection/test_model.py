@@ -11,11 +11,12 @@ import pytest
 import xgboost
 
 from farmlake.errors import BadInput
+from farmlake.selection.categories import ABSENT, as_numbers, learn_scales
 from farmlake.selection.columns import COLUMNS
 from farmlake.selection.heads import HEADS
-from farmlake.selection.model import Model, StaleModel, load_model, with_category_codes
+from farmlake.selection.model import Model, StaleModel, load_model, packaged_model
 from farmlake.selection.training import draw_sample, fit
-from tests.selection.support import model, samples, subject
+from tests.selection.support import model, program, samples, subject
 
 
 def with_manifest(original, **changes):
@@ -27,10 +28,10 @@ def with_manifest(original, **changes):
     return Model(content.getvalue(), "edited")
 
 
-@pytest.mark.parametrize("head", ["killable", "plus_hardness"])
+@pytest.mark.parametrize("head", ["killable", "plus_worth"])
 def test_the_c_api_predicts_what_the_python_package_does(head):
-    mutants, names = subject(0).mutants, model().heads[head]
-    rows = with_category_codes(mutants.matrix(names), names, model().manifest["categories"])
+    mutants = subject(0).mutants
+    rows = model().rows(head, mutants)
     booster = xgboost.Booster(model_file=bytearray(model().booster(head)))
     data = xgboost.DMatrix(rows)
     np.testing.assert_array_equal(model().predict(head, mutants), booster.predict(data))
@@ -61,10 +62,27 @@ def test_a_model_holds_no_identifier():
         assert not any(b"secret" in archive.read(name) for name in archive.namelist())
 
 
-def test_an_unseen_category_counts_as_missing():
-    rows = np.array([[5.0], [6], [9], [10], [np.nan]], np.float32)
-    coded = with_category_codes(rows, ["kind"], {"kind": [5, 9]})
-    np.testing.assert_array_equal(coded[:, 0], [0, np.nan, 1, np.nan, np.nan])
+def test_a_category_becomes_its_mean_label_and_an_unseen_one_the_overall_mean():
+    names, seen = ["pattern", "left_constant"], np.array([[5, 0], [9, 0]], np.float32)
+    scales = learn_scales(seen, names, np.array([1, 0]), np.array([50, 50]))
+    rows = np.array([[5, 5], [6, np.nan], [9, 0], [10, 0], [np.nan, 0]], np.float32)
+    numbers = as_numbers(rows, names, scales)
+    assert list(numbers[:, 0]) == [0.75, 0.5, 0.25, 0.5, 0.5]
+    assert list(numbers[:2, 1]) == [5, np.float32(ABSENT)]
+
+
+def test_the_packaged_model_is_current_small_and_serves_every_head():
+    packaged = packaged_model()
+    assert packaged.staleness is None
+    assert len(packaged.content) <= 5_000_000
+    assert packaged.heads == {name: list(head.columns) for name, head in HEADS.items()}
+
+
+def test_the_packaged_model_prefers_a_boundary_to_a_trap():
+    mutants, _ = program()
+    worth = packaged_model().predict("plus_worth", subject(0).mutants)
+    loop = {m.rule: w for m, w in zip(mutants, worth, strict=True) if m.line == 10}
+    assert loop["lt.le"] > max(value for rule, value in loop.items() if rule.endswith("trap"))
 
 
 @pytest.mark.parametrize("what", ["features", "rule set", "encoding"])
