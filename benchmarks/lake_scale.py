@@ -2,30 +2,41 @@
 
     python benchmarks/lake_scale.py SEED_LAKE NEW_LAKE [--rows 10000000] [--projects 200]
 
-The mutants of SEED_LAKE's subjects are copied into many projects, and the real `farmlake score`
-ranks them with the packaged model. A step whose result NEW_LAKE already has is skipped.
+The mutants of SEED_LAKE's subjects are copied into many projects, each with the ranks that the
+packaged model gives them. The real `farmlake score` then ranks the whole lake afresh. NEW_LAKE is
+generated only if it is empty.
 """
 
 import argparse
+import math
 import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import cycle
+from itertools import cycle, islice
 
 import psutil
 
+from farmlake.selection.model import packaged_model
 from farmlake.selection.strategies import STRATEGIES
 from feature_store import delta
 from feature_store.frames import ArrowFrames
 from feature_store.lake import Lake
+from feature_store.model_files import ModelFile
 from feature_store.publish import log_rows, new_batch_id
 from feature_store.query import run_query
-from jobs.job import Unit
+from feature_store.settings import Settings
+from jobs.engine import open_engine
+from jobs.job import StageResult, Unit
 from jobs.kernel import stored_rows
+from jobs.plan import pending
+from jobs.score import PACKAGED_VERSION, ScoreJob
 from schemas.corpus import SUBJECT_SPECS
+from schemas.declare import Table
 from schemas.mutation import MUTANTS, SITES
+from schemas.ranking import MUTANT_RANKS
 from schemas.stages import STAGE_LOG
 
 _QUERY = """
@@ -59,21 +70,43 @@ def generate(seed: Lake, lake: Lake, rows: int, projects: int) -> None:
                 )
                 results += [ingested, mutated]
                 ranked += mutants * len(STRATEGIES)
-        batch_id = new_batch_id()
-        ArrowFrames({t: stored_rows(t, batch_id, results) for t in tables}).append_to(lake)
-        lake.append(STAGE_LOG, log_rows(lake, batch_id, [result.entry for result in results]))
+        commit(lake, tables, results)
 
 
-def peak_memory(command: list[str]) -> int:
+def commit(lake: Lake, tables: Sequence[Table], results: Sequence[StageResult]) -> None:
+    batch_id = new_batch_id()
+    ArrowFrames({t: stored_rows(t, batch_id, results) for t in tables}).append_to(lake)
+    lake.append(STAGE_LOG, log_rows(lake, batch_id, [result.entry for result in results]))
+
+
+def copy_ranks(lake: Lake) -> None:
+    """Each original is ranked once, and its copies take its rows, in batches as `score` would."""
+    model, settings = packaged_model(), Settings(lake=lake.uri)
+    assert model is not None
+    job, ranks = ScoreJob(ModelFile.write(lake, model), PACKAGED_VERSION, 0), {}
+    with open_engine(lake, settings) as engine:
+        units = iter(pending(engine, "rank", "mutate", "copied"))
+        while batch := list(islice(units, settings.batch_subjects)):
+            for unit in batch:
+                if unit.facts["name"] not in ranks:
+                    ranks[unit.facts["name"]] = job.run(unit)[-1].rows
+            commit(lake, [MUTANT_RANKS], [u.result(rows=ranks[u.facts["name"]]) for u in batch])
+
+
+def peak_memory(command: list[str], seconds: float) -> int:
     """The largest sum of resident memory over a process and its children."""
-    process, peak = psutil.Popen(command), 0
+    process, peak, deadline = psutil.Popen(command), 0, time.monotonic() + seconds
     while process.poll() is None:
+        if time.monotonic() > deadline:
+            process.terminate()
+            process.wait()
+            return peak
         try:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
         except psutil.NoSuchProcess:
             continue
-        time.sleep(0.2)
+        time.sleep(0.5)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return peak
@@ -97,19 +130,24 @@ def main() -> None:
     parser.add_argument("new_lake")
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--projects", type=int, default=200)
-    parser.add_argument("--step", choices=("score", "query"), help="only this measurement")
+    parser.add_argument("--generate-only", action="store_true")
+    parser.add_argument("--score-seconds", type=float, default=math.inf, help="stop `score` early")
     arguments = parser.parse_args()
     lake = Lake.open(arguments.new_lake, create=True)
     if not lake.snapshot().batches("mutate").num_rows:
         generate(Lake.open(arguments.seed_lake), lake, arguments.rows, arguments.projects)
-    if arguments.step != "query":
-        peak = peak_memory([sys.executable, "-m", "farmlake_cli", "score", "--lake", lake.uri])
-        print(f"score: peak {peak / 1e9:.2f} GB, driver and workers together")
-    if arguments.step != "score":
-        whole, all_rows = timed_query(lake, _QUERY)
-        one, rows = timed_query(lake, f"{_QUERY} WHERE project = 'project-007'")
-        print(f"full scan: {whole:.2f} s for {all_rows:,} rows")
-        print(f"one project: {one:.2f} s for {rows:,} rows, {one / whole:.3f} of the full scan")
+    if not lake.snapshot().batches("rank").num_rows:
+        copy_ranks(lake)
+    if arguments.generate_only:
+        return
+    whole, all_rows = timed_query(lake, _QUERY)
+    one, rows = timed_query(lake, f"{_QUERY} WHERE project = 'project-007'")
+    print(f"full scan: {whole:.2f} s for {all_rows:,} rows")
+    print(f"one project: {one:.2f} s for {rows:,} rows, {one / whole:.3f} of that", flush=True)
+    score = [sys.executable, "-m", "farmlake_cli", "score", "--lake", lake.uri]
+    peak = peak_memory(score, arguments.score_seconds)
+    done, total = (lake.snapshot().batches(stage).num_rows for stage in ("score", "mutate"))
+    print(f"score: {done:,} of {total:,} subjects, peak {peak / 1e9:.2f} GB over all its processes")
 
 
 if __name__ == "__main__":
