@@ -123,7 +123,7 @@ def test_a_killed_driver_is_resumed_by_the_other_engine(mutated, unbroken, first
 def test_spark_submit_and_a_local_job_write_at_once(mutated, unbroken):
     spark_submit, env = spark_tool("spark-submit")
     jars = farmlake("jars").stdout.strip()
-    script = Path(farmlake_cli.__file__).with_name("__main__.py")
+    script = Path(farmlake_cli.__file__).with_name("submit.py")
     submit = (spark_submit, "--master", "local[1]", "--jars", jars, script)
     command = ("execute", "--lake", mutated.uri)
     whole = pairs(mutated, "SELECT subject_id, mutants FROM subjects")

@@ -3,9 +3,12 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 
+from farmlake_cli import submit
 from farmlake_cli.lake_options import id_list
 from farmlake_cli.main import main
 from feature_store.compare import differences
@@ -143,6 +146,11 @@ def test_a_mistake_gets_one_line_and_exit_code_2(lake, tmp_path, capsys, argumen
     assert farmlake(*(word.format(tmp=tmp_path) for word in arguments), "--lake", lake.uri) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_the_script_for_spark_submit_runs_by_its_path(lake):
+    command = [sys.executable, submit.__file__, "status", "--lake", lake.uri]
+    assert "trivial_fault" in subprocess.check_output(command, text=True)
 
 
 def test_an_id_list_may_come_from_windows(tmp_path):
