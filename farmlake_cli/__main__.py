@@ -1,4 +1,4 @@
-"""`python -m farmlake_cli`, and the script that spark-submit runs."""
+"""`python -m farmlake_cli`."""
 
 from farmlake_cli.main import main
 

@@ -21,15 +21,20 @@ class Corpus:
     storage: Storage
     folders: dict[str, str]
     read_subject: Callable[[str, Files], Subject]
+    absent: tuple[str, ...] = ()
+    """On the corpus's own list, but without a folder."""
 
     @property
     def subject_ids(self) -> list[str]:
-        return list(self.folders)
+        return [*self.folders, *self.absent]
 
     def __iter__(self) -> Iterator[Subject | Unreadable]:
         names = {folder: name for name, folder in self.folders.items()}
         for folder, files in self.storage.read(names):
             yield self._read(names[folder], files)
+        for name in self.absent:
+            reason = "it is on the official list but has no folder; if it is a .tar.gz, unpack it"
+            yield Unreadable(name, self.project, self.release, reason)
 
     def _read(self, name: str, files: Files) -> Subject | Unreadable:
         try:
@@ -50,10 +55,13 @@ def open_corpus(path: Path | str, only: Collection[str] | None = None) -> Corpus
         raise BadInput(f"{path} does not exist")
     storage = Folder(path) if path.is_dir() else Archive(path, [codeflaws.OFFICIAL_LIST])
     if folders := storage.folders(codeflaws.is_subject):
-        if only is None and (official := storage.find(codeflaws.OFFICIAL_LIST)):
-            only = codeflaws.listed_ids(official) & folders.keys() or None
-        chosen = _choose(folders, only, path)
-        return Corpus(codeflaws.PROJECT, codeflaws.RELEASE, storage, chosen, codeflaws.read_subject)
+        listed = codeflaws.listed_ids(storage.find(codeflaws.OFFICIAL_LIST) or b"")
+        if only is None:
+            only = listed if listed & folders.keys() else folders
+        absent = listed.intersection(only) - folders.keys()
+        chosen = _choose(folders, set(only) - absent, path)
+        labels = codeflaws.PROJECT, codeflaws.RELEASE
+        return Corpus(*labels, storage, chosen, codeflaws.read_subject, tuple(sorted(absent)))
     if folders := storage.folders(pairs.is_subject):
         read = partial(pairs.read_subject, project=storage.name)
         return Corpus(storage.name, pairs.RELEASE, storage, _choose(folders, only, path), read)

@@ -85,6 +85,16 @@ def test_the_official_list_decides_unless_subjects_are_named(tmp_path, place):
         assert list(by_id(open_corpus(source, [SECOND]))) == [SECOND]
 
 
+def test_a_listed_subject_without_a_folder_gets_a_reason(tmp_path):
+    packed = "10-D-bug-1-2"
+    listed = {codeflaws.OFFICIAL_LIST: f"{FIRST}\tDCCR\n{packed}\tDCCR\n".encode()}
+    write(tmp_path, two_subjects() | listed | {f"{packed}.tar.gz": b""})
+    for only in (None, [packed, FIRST]):
+        corpus = open_corpus(tmp_path, only)
+        assert corpus.subject_ids == list(by_id(corpus)) == [FIRST, packed]
+        assert "has no folder" in by_id(corpus)[packed].reason
+
+
 def test_a_damaged_subject_gets_a_reason_and_the_rest_are_read(tmp_path):
     broken = {"1-A-bug-1-2/1-A-1.c": b"", f"{SECOND}/input-neg1.gz": b"not gzip"}
     missing, whole, damaged = open_corpus(write(tmp_path, two_subjects() | broken))
