@@ -48,8 +48,12 @@ def folder(request, tmp_path_factory):
         run(*pip, "wheel", "--no-deps", source, cwd=folder)
         (wheel,) = folder.glob("*.whl")
         source = wheel.as_uri()
-    wanted = f"farmlake[airflow] @ {source}"
-    run(*pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", wanted, cwd=folder)
+    wanted = ("-c", ROOT / "constraints.txt", f"farmlake[airflow] @ {source}")
+    if uv := shutil.which("uv", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}"):
+        # Only to save pip minutes on the dependencies: it installs farmlake itself either way.
+        subprocess.run([uv, "pip", "install", "-qp", "./env", *wanted], cwd=folder, check=False)
+        run(*pip, "uninstall", "--yes", "farmlake", cwd=folder)
+    run(*pip, "install", "--no-compile", *wanted, cwd=folder)
     for name in FEW_EXAMPLES:
         shutil.copytree(EXAMPLES / name, folder / "corpus" / name)
     return folder
