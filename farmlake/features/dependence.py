@@ -40,7 +40,7 @@ def base_variable(node: Node) -> Node | None:
 
 def _memory(place: Node) -> Memory | None:
     base = base_variable(place)
-    return base and (base.declaration["id"], base is place and not place.is_decayed)
+    return (base.declaration["id"], base is place and not place.is_decayed) if base else None
 
 
 def _own_accesses(node: Node) -> Iterator[Access]:

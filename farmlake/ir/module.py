@@ -135,7 +135,8 @@ def _unboxed(call: re.Match[str], site: Site) -> str:
     """The ABI would split an `__int128` in two, so C passes its bits as an fp128."""
     if not site.is_wide:
         return call[0]
-    lines, arguments = [], []
+    lines: list[str] = []
+    arguments = []
     for parameter, value in zip(site.parameters, argument_values(call[3]), strict=True):
         if parameter.ir == "i128":
             lines.append(f"{call[1]}.wide{len(lines)} = bitcast fp128 {value} to i128")

@@ -70,7 +70,9 @@ def _trapped(patcher: Patcher) -> Edit | None:
     if statement.kind in ("expression", "for_init", "for_step", *JUMPS.values()):
         return patcher.statement_text(node, "__builtin_trap()")
     code = Code("(void *)0", ASSIGNMENT) if node.is_null else patcher.whole(node)
-    return code and patcher.replace(node, Code(f"__builtin_trap(), {code.text}", COMMA))
+    if code is None:
+        return None
+    return patcher.replace(node, Code(f"__builtin_trap(), {code.text}", COMMA))
 
 
 def connective_name(node: Node) -> str:

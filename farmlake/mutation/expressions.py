@@ -272,7 +272,7 @@ class Operators:
         if pointer and variable:
             target = t.Deref(draft.value(pointer), operand.ctype)
             self.merged.add(operand)
-            bindings = variable | {STRIDE: draft.stride(pointer), POINTEE: target}
+            bindings: Bindings = {**variable, STRIDE: draft.stride(pointer), POINTEE: target}
             self.match(draft, node, f"pointee_{step_name(node)}", bindings)
             self.yielding(draft, node)
         else:

@@ -84,7 +84,9 @@ class Patcher:
 
     def statement_text(self, node: Node, text: str) -> Edit | None:
         span = self.spans.tight(node)
-        return span and Edit(span.start, span.end, " " * self.would_glue(span, text) + text)
+        if span is None:
+            return None
+        return Edit(span.start, span.end, " " * self.would_glue(span, text) + text)
 
     def _operand(self, node: Node, replaced: Node) -> Code:
         code = self.whole(node) if node is replaced else self._code(node, self.spans.wide(node))
