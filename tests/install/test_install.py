@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -47,8 +48,14 @@ def folder(request, tmp_path_factory):
     if request.param == "wheel":
         run(*pip, "wheel", "--no-deps", source, cwd=folder)
         (wheel,) = folder.glob("*.whl")
-        source = wheel.as_uri()
-    wanted = ("-c", ROOT / "constraints.txt", f"farmlake[airflow] @ {source}")
+        requirements = [f"farmlake[airflow] @ {wheel.as_uri()}"]
+    else:
+        # pip 23 refuses `name[extra] @ git+file:///...`, so the extra is spelt out.
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+        extras = project["optional-dependencies"]
+        listed = (*extras["spark"], *extras["airflow"])
+        requirements = [source, *(name for name in listed if not name.startswith("farmlake"))]
+    wanted = ("-c", ROOT / "constraints.txt", *requirements)
     if uv := shutil.which("uv", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}"):
         # Only to save pip minutes on the dependencies: it installs farmlake itself either way.
         subprocess.run([uv, "pip", "install", "-qp", "./env", *wanted], cwd=folder, check=False)
