@@ -196,6 +196,14 @@ static void fix_addresses(char **argv) {
         execv(argv[0], argv);
 }
 
+/* libc leaves copies of its random stack canary on the stack, where a stray read finds them.
+ * Only for a caller that never returns. */
+static inline __attribute__((always_inline)) void fix_canary(void) {
+#ifdef __x86_64__
+    __asm__ volatile("movq %0, %%fs:0x28" : : "r"(0x5AFE5AFE5AFE5A00) : "memory");
+#endif
+}
+
 int main(int argc, char **argv) {
     fix_addresses(argv);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -213,6 +221,7 @@ int main(int argc, char **argv) {
     output_create();
     sites_create(sites, impure, job);
     run_create();
+    fix_canary();
 
     uint64_t test = job->in_process && job->mutants == 0 ? originals_in_one_process() : 0;
     for (; test < job->tests; test++) {
