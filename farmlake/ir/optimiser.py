@@ -9,6 +9,7 @@ from farmlake.ir.lowering import Body, lower
 from farmlake.ir.module import MARKER_CALL, Change, MarkedModule, Site, Use, argument_values
 from farmlake.ir.terms import Term
 
+# Our temporaries have a hyphen, so that none shares a name with a variable or field of the user.
 _TRAP = "@__fl_trap_if"
 _NEVER_TRAPS = f"  call void {_TRAP}(i1 false)\n"
 _PREDECESSORS = re.compile(r"; preds = .*")
@@ -39,7 +40,7 @@ def _outputs_type(site: Site) -> str:
 
 def _inlined(site: Site, name: str, arguments: Sequence[str]) -> str:
     """The marker's call, replaced by what the original program does."""
-    body = lower(site.original, site.result, arguments, f"%s{site.number}.")
+    body = lower(site.original, site.result, arguments, f"%s-{site.number}.")
     stores = [
         f"store {site.parameters[index].type.ir} {value}, ptr {arguments[index]}, align 1"
         for index, value in body.writes
@@ -53,7 +54,7 @@ def _opaque(site: Site, name: str, arguments: Sequence[str]) -> str:
 
     No address escapes, so the code around it can be optimised once for all of its mutants.
     """
-    prefix, outputs = f"%o{site.number}", _outputs_type(site)
+    prefix, outputs = f"%o-{site.number}", _outputs_type(site)
     loads, values, stores = [], [], []
     for index, (parameter, argument) in enumerate(zip(site.parameters, arguments, strict=True)):
         ir = parameter.type.ir
@@ -68,7 +69,7 @@ def _opaque(site: Site, name: str, arguments: Sequence[str]) -> str:
 
 def _filled(site: Site, term: Term, name: str, arguments: Sequence[str]) -> str:
     """An opaque call, replaced by one variant."""
-    prefix, outputs = f"%v{site.number}.", _outputs_type(site)
+    prefix, outputs = f"%v-{site.number}.", _outputs_type(site)
     contents = {index: arguments[index] for index in site.slots}
     body = lower(term, site.result, arguments, prefix, contents)
     contents.update(body.writes)

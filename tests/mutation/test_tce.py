@@ -43,3 +43,10 @@ def test_a_large_function_keeps_at_least_what_a_small_one_does(tmp_path, monkeyp
     large = replacements(tmp_path, source)
     assert small < large
     assert "2 > a" not in large
+
+
+def test_the_users_names_do_not_clash_with_temporaries(tmp_path):
+    frame = "int f(int {0}0, int {0}1, int {0}2) {{ return {0}0 + {0}1 * {0}2; }}"
+    rules = [[m.rule for m in mutants_of(tmp_path, frame.format(name))] for name in "xosv"]
+    assert rules[0]
+    assert rules == [rules[0]] * 4
