@@ -29,6 +29,9 @@ class Settings:
     workers: int = _setting(int, 0, "processes of the local engine; 0 is one a core", least=0)
     seed: int = _setting(int, 0, "seed of every sample and random order", least=0)
     budget: float = _setting(float, 60.0, "CPU seconds to execute one subject", least=0.001)
+    step_limit: int = _setting(
+        int, 200_000_000, "a lake leaves out a test that takes more steps unmutated", least=1
+    )
     mutate_budget: float = _setting(float, 1800.0, "CPU seconds to mutate one subject", least=0.001)
     max_mutants: int | None = _setting(
         int, None, "execute a seeded sample of this many mutants of a larger subject", least=1

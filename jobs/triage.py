@@ -23,10 +23,12 @@ class Triage(Job):
     tables = (TEST_RUNS,)
 
     exit_status: bool
+    step_limit: int
 
     @property
     def recipe(self) -> str:
-        return f"{toolchain_version()} outcomes-{OUTCOME_VERSION} exit-status-{self.exit_status:d}"
+        rules = f"exit-status-{self.exit_status:d} steps-{self.step_limit}"
+        return f"{toolchain_version()} outcomes-{OUTCOME_VERSION} {rules}"
 
     def run(self, unit: Unit) -> list[StageResult]:
         from farmlake.execution.runner import OverBudget
@@ -40,8 +42,10 @@ class Triage(Job):
                 from farmlake.projects.subjects import recorded_runs
 
                 runs = recorded_runs(subject)
+            elif subject.tests:
+                runs = run_tests(subject, self.exit_status, unit.budget, self.step_limit)
             else:
-                runs = run_tests(subject, self.exit_status, unit.budget) if subject.tests else ()
+                runs = ()
         except OverBudget:
             return [over_budget(unit)]
         records = [{**asdict(run), "test_index": index} for index, run in enumerate(runs)]
@@ -60,7 +64,7 @@ class Triage(Job):
 
 
 def triage(engine: Engine, scope: Scope = EVERYTHING) -> JobSummary:
-    job = Triage(engine.settings.exit_status)
+    job = Triage(engine.settings.exit_status, engine.settings.step_limit)
     if scope.nontrivial:
         # Which faults are non-trivial, and so which can be sampled, is what triage finds out.
         scope = replace(scope, nontrivial=False, sample=None)

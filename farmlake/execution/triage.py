@@ -39,14 +39,17 @@ class Baseline:
 
 
 def baselines(
-    modules: Sequence[str], tests: Sequence[Test], flags: Sequence[str], options: RunOptions
+    modules: Sequence[str],
+    tests: Sequence[Test],
+    flags: Sequence[str],
+    options: RunOptions,
+    step_limit: int = ORIGINAL_STEP_LIMIT,
 ) -> list[Baseline]:
     """`modules` are the program's files, from `binary.plain_ir`."""
-
     with binary.plain(modules, flags) as built:
 
         def outcomes(some: Sequence[Test]) -> list[Outcome]:
-            return runner.run(built, some, [ORIGINAL_STEP_LIMIT] * len(some), options).originals
+            return runner.run(built, some, [step_limit] * len(some), options).originals
 
         first = outcomes(tests)
         # With fixed addresses and a clock of steps, only a call beyond plain libc can vary.
@@ -60,7 +63,10 @@ def baselines(
 
 
 def triage(
-    subject: Subject, exit_status_counts: bool = False, cpu_budget: float = 60
+    subject: Subject,
+    exit_status_counts: bool = False,
+    cpu_budget: float = 60,
+    step_limit: int = ORIGINAL_STEP_LIMIT,
 ) -> tuple[TestRun, ...]:
     """One result for each of the subject's tests, in their order."""
     options = RunOptions(cpu_budget, exit_status_counts)
@@ -69,7 +75,8 @@ def triage(
     def on_usable_tests(root: Path, file: str, program: str) -> dict[str, Outcome]:
         tests = [test for test in subject.tests if not reasons[test.test_id]]
         module = binary.plain_ir(root, file, subject.flags)
-        found = dict(zip(tests, baselines([module], tests, subject.flags, options), strict=True))
+        runs = baselines([module], tests, subject.flags, options, step_limit)
+        found = dict(zip(tests, runs, strict=True))
         reasons.update({test.test_id: baseline.flaw(program) for test, baseline in found.items()})
         return {test.test_id: baseline.outcome for test, baseline in found.items()}
 

@@ -40,6 +40,15 @@ def test_a_test_that_never_ends_is_excluded():
     ]
 
 
+def test_a_lower_step_limit_leaves_out_the_slow_tests():
+    subject = subject_of(READING % "while (n--);", inputs=["10", "5000"])
+    assert [run.excluded_reason for run in triage(subject)] == [None, None]
+    assert [run.excluded_reason for run in triage(subject, step_limit=1000)] == [
+        None,
+        "the unmutated program times out",
+    ]
+
+
 def test_a_flaky_test_is_excluded():
     source = READING % 'printf("%d", n ? getpid() : 0);'
     steady, flaky = triage(subject_of(source, inputs="01"))
