@@ -5,6 +5,8 @@ BIN := .venv/bin
 FARMLAKE := $(BIN)/farmlake
 PACKAGES := farmlake farmlake_cli jobs feature_store schemas infra dags
 DEMO := build/demo
+# A file's tests share fixtures. In the order of their names, the slow files start first.
+IN_PARALLEL := --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder
 
 .PHONY: help install demo test lint format test-tools test-cluster test-platform test-install \
 	up down reference constraints clean
@@ -19,7 +21,7 @@ demo: install ## Learn from the example corpus, then find the next test to write
 	$(FARMLAKE) select examples/tutorial/shipping.c --top 3 --explain --lake $(DEMO)
 
 test: lint test-tools ## Run the linters and the test suite
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest $(IN_PARALLEL) $(PYTEST_ARGS)
 
 lint: .venv/all.stamp ## Run ruff, mypy and import-linter
 	$(BIN)/ruff check .
