@@ -120,7 +120,7 @@ def _sandbox(settings: Settings) -> str:
 
 
 def _cache(settings: Settings) -> str:
-    from farmlake.execution.native import cache_folder
+    from farmlake.build_cache import cache_folder
 
     folder = cache_folder()
     try:

@@ -2,24 +2,17 @@
 
 import pyarrow as pa
 
-from farmlake.features.definitions import PAPER_FEATURES, SITE_FEATURES, Feature
+from farmlake.features.definitions import ARROW_TYPES, PAPER_FEATURES, SITE_FEATURES, Feature
 from schemas.declare import Column, Invariant, Reference, Table, View
 
 MUTANT_ID = Column("mutant_id", pa.string(), "the mutant: unique in its subject, and stable")
 SITE_ID = Column("site_id", pa.string(), "the mutated expression")
 
-_FEATURE_TYPES = {
-    "count": pa.int64(),
-    "flag": pa.bool_(),
-    "category": pa.string(),
-    "tally": pa.map_(pa.string(), pa.int64()),
-}
-
 
 def _feature_column(feature: Feature) -> Column:
     return Column(
         feature.name,
-        _FEATURE_TYPES[feature.kind],
+        ARROW_TYPES[feature.kind],
         feature.meaning,
         required=feature in PAPER_FEATURES,
         low=0 if feature.kind == "count" and feature in PAPER_FEATURES else None,

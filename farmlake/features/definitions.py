@@ -3,10 +3,22 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import pyarrow as pa
+
 FEATURE_VERSION = 1
 
-Kind = Literal["count", "flag", "category", "tally"]
-"""int64; bool; string; and a map from `pattern:NAME` and `replacement:NAME` to a mutant count."""
+Kind = Literal["count", "flag", "category", "tally", "mask", "masks"]
+"""A tally counts mutants by `pattern:NAME` and `replacement:NAME`. A mask has a bit for each trial
+of a rehearsal, and `masks` holds one for each mutant's id."""
+
+ARROW_TYPES = {
+    "count": pa.int64(),
+    "flag": pa.bool_(),
+    "category": pa.string(),
+    "tally": pa.map_(pa.string(), pa.int64()),
+    "mask": pa.int64(),
+    "masks": pa.map_(pa.string(), pa.int64()),
+}
 
 
 @dataclass(frozen=True)
@@ -83,6 +95,15 @@ CONTEXT_FEATURES = (
 )
 """Features beyond the paper's, for rankers that may use more than FaRM does."""
 
+TRIALS = (
+    Feature("trials", "mask", "the trials that its function was given"),
+    Feature("trials_reaching", "mask", "those that evaluate it"),
+    Feature("trials_cut", "mask", "those in which the loop around it was left early"),
+    Feature("trials_disturbed", "masks", "those in which a mutant stores or branches otherwise"),
+    Feature("trials_killing", "masks", "those in which a mutant gives another result"),
+)
+"""What the function's rehearsal showed."""
+
 LINKS = (
     Feature("parent_site_id", "category", "the expression around this one"),
     Feature("guard_id", "category", "the nearest condition that leads here, and which way it went"),
@@ -91,7 +112,7 @@ LINKS = (
 
 SITE_FEATURES = tuple(
     feature
-    for feature in PAPER_FEATURES + CONTEXT_FEATURES + LINKS
+    for feature in PAPER_FEATURES + CONTEXT_FEATURES + TRIALS + LINKS
     if feature.name != "type_mutant"
 )
 """The columns of a site table, after `site_id`. `type_mutant` is the mutant's own `rule`."""

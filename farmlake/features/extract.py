@@ -8,23 +8,19 @@ import numpy as np
 import pyarrow as pa
 
 from farmlake.features.context import ContextFeatures
-from farmlake.features.definitions import SITE_FEATURES
+from farmlake.features.definitions import ARROW_TYPES, SITE_FEATURES
 from farmlake.features.dependence import Dependence
 from farmlake.features.flow import Flow, anchors_of
 from farmlake.features.paper import TALLY_KEYS, PaperFeatures, Tally
+from farmlake.features.rehearsal.features import Rehearsal
 from farmlake.ir.blocks import blocks_of
 from farmlake.mutation.mutant import Mutant
 from farmlake.mutation.program import Program
 
-ARROW_TYPES = {
-    "count": pa.int64(),
-    "flag": pa.bool_(),
-    "category": pa.string(),
-    "tally": pa.map_(pa.string(), pa.int64()),
-}
 SITE_SCHEMA = pa.schema(
     [("site_id", pa.string()), *((f.name, ARROW_TYPES[f.kind]) for f in SITE_FEATURES)]
 )
+_TALLIES = {feature.name for feature in SITE_FEATURES if feature.kind == "tally"}
 
 
 def site_features(program: Program, mutants: Sequence[Mutant]) -> pa.Table:
@@ -32,7 +28,7 @@ def site_features(program: Program, mutants: Sequence[Mutant]) -> pa.Table:
     rows = list(_rows(program, mutants))
     columns = [
         _tally_column([row[field.name] for row in rows])
-        if pa.types.is_map(field.type)
+        if field.name in _TALLIES
         else pa.array([row[field.name] for row in rows], field.type)
         for field in SITE_SCHEMA
     ]
@@ -46,6 +42,10 @@ def _rows(program: Program, mutants: Sequence[Mutant]) -> Iterator[dict[str, Any
     mutated = [item for item in program.analysed if not rules.keys().isdisjoint(item.ids.values())]
     if not mutated:
         return
+    kept, by_function = {mutant.mutant_id for mutant in mutants}, defaultdict(list)
+    for candidate in program.candidates:
+        if candidate.mutant_id in kept:
+            by_function[candidate.function].append(candidate)
     blocks = blocks_of(program.unit, {item.function.body: anchors_of(item) for item in mutated})
     for item in mutated:
         rules_at = {node: rules[name] for node, name in item.ids.items() if name in rules}
@@ -53,8 +53,11 @@ def _rows(program: Program, mutants: Sequence[Mutant]) -> Iterator[dict[str, Any
         dependence = Dependence(item.statements, flow)
         paper = PaperFeatures(flow, dependence, rules_at)
         context = ContextFeatures(item, flow, dependence)
+        rehearsal = Rehearsal(item, dependence, by_function[item.function])
         for node in rules_at:
-            yield {"site_id": item.ids[node], **paper.of(node), **context.of(node)}
+            yield (
+                {"site_id": item.ids[node]} | paper.of(node) | context.of(node) | rehearsal.of(node)
+            )
 
 
 def _tally_column(tallies: Sequence[Tally]) -> pa.Array:

@@ -30,9 +30,8 @@ class Candidate:
     site_id: str
     statement_id: str
     site: Site
+    draft: Draft
     match: Match
-    value_of: Node | None
-    """The expression whose value the site gives, if it gives one."""
     statement: Statement
     function: Function
 
@@ -43,11 +42,12 @@ class Candidate:
     @property
     def use(self) -> Use:
         """What the code around the site takes from its result."""
-        if self.value_of is None:
+        node = self.draft.value_of
+        if node is None:
             return "value"
-        if is_discarded(self.value_of, self.statement):
+        if is_discarded(node, self.statement):
             return "none"
-        return "truth" if is_tested(self.value_of, self.statement) else "value"
+        return "truth" if is_tested(node, self.statement) else "value"
 
     @cached_property
     def mutant(self) -> Mutant:
@@ -208,4 +208,4 @@ def candidates_of(item: Analysed, sites: dict[Draft, Site]) -> Iterator[Candidat
             site_id = ids[match.node]
             mutant_id = _short_hash(site_id, match.rule.id, match.variant)
             names = (mutant_id, site_id, ids[statement.root])
-            yield Candidate(*names, sites[draft], match, draft.value_of, statement, item.function)
+            yield Candidate(*names, sites[draft], draft, match, statement, item.function)

@@ -59,7 +59,7 @@ def _distinct_at_each_site(comparer: Comparer, candidates: list[Candidate]) -> l
 def _distinct_at_site(comparer: Comparer, group: Sequence[Candidate]) -> tuple[int, ...]:
     site, use, root = group[0].site, group[0].use, group[0].statement.root
     has_effects = any(child.has_effects for child in root.children)
-    doing_nothing_is_delete = use == "none" and group[0].value_of is root and not has_effects
+    doing_nothing_is_delete = use == "none" and group[0].draft.value_of is root and not has_effects
     alike: tuple[t.Term, ...] = (t.Const(0, site.result),) if doing_nothing_is_delete else ()
     terms = tuple(candidate.term for candidate in group)
     constants = comparer.constant_operands(site)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from farmlake.build_cache import cache_folder
 from farmlake.errors import BadInput, MissingTool
-from farmlake.execution.native import cache_folder
 from farmlake.projects.tree import File
 
 _SUBMODULE = 0o160000

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 
 import farmlake
-from farmlake.execution.native import cache_folder
+from farmlake.build_cache import cache_folder
 from farmlake.ir.toolchain import toolchain_version
 
 UNUSED_DAYS = 30

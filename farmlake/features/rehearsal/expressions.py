@@ -1,0 +1,139 @@
+"""Sketch a function's expressions."""
+
+import codecs
+import re
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from farmlake.features.rehearsal.sketch import BINARY, Kind, Op, Scope, Sketch, kind_of
+from farmlake.ir.syntax import Node, type_name_of
+from farmlake.ir.types import POINTER, common
+
+_LARGEST_NAMED = 100_000
+_LETTER_RANGES = {ord("0"): b"0123456789", ord("a"): b"abcez", ord("A"): b"ABCEZ"}
+_DIMENSION = re.compile(r"\[(\d*)")
+_UNKNOWN_LENGTH = 64
+
+
+def number_for(name: str) -> int:
+    return zlib.crc32(name.encode(errors="replace")) >> 1
+
+
+def text_of(literal: Node) -> bytes:
+    """clang prints a string as C, whose escapes Python shares."""
+    written = literal.json.get("value", "").partition('"')[2][:-1].encode(errors="replace")
+    return codecs.escape_decode(re.sub(rb"(\\[\\\"nt0-7])|\\", rb"\1", written))[0]
+
+
+@dataclass
+class Expressions:
+    sketch: Sketch
+    scope_of: Callable[[str], Scope]
+    """By a variable's id."""
+    call: Callable[[Node, list[int]], int]
+    block: Callable[[Node], int]
+    values: dict[Node, int] = field(default_factory=dict)
+    addresses: dict[Node, int] = field(default_factory=dict)
+    _numbered: dict[str, int] = field(default_factory=dict)
+
+    def variable(self, name: str, scope: Scope = Scope.LOCAL) -> int:
+        return self.sketch.add(Op.VARIABLE, self.number(name), scope)
+
+    def number(self, name: str) -> int:
+        """In order of first use, so that nothing outside the function has a say."""
+        return self._numbered.setdefault(name, len(self._numbered) + 1)
+
+    def value(self, node: Node) -> int:
+        self.values[node] = self._value(node)
+        return self.values[node]
+
+    def address(self, node: Node) -> int:
+        self.addresses[node] = self._address(node)
+        return self.addresses[node]
+
+    def _address(self, node: Node) -> int:
+        add, children = self.sketch.add, node.children
+        if node.is_variable:
+            name = node.declaration["id"]
+            return self.variable(name, self.scope_of(name))
+        if node.kind == "ArraySubscriptExpr":
+            return add(Op.ADD, *map(self.value, children), kind=Kind.POINTER)
+        if node.kind == "MemberExpr":
+            parts = self.value(children[0])
+            if node.json.get("isArrow"):
+                parts = add(Op.LOAD, parts, kind=Kind.AGGREGATE)
+            place = self.sketch.constant(self.number(f".{node.json.get('name')}"))
+            return add(Op.ADD, parts, place, kind=Kind.POINTER)
+        if node.op == "*":
+            return add(Op.CONVERT, self.value(children[0]), kind=Kind.POINTER)
+        return self.variable(f"at {node.start}", Scope.GIVEN)
+
+    def _value(self, node: Node) -> int:
+        sketch, kind, children = self.sketch, kind_of(node.ctype), node.children
+        if node.kind == "StringLiteral":
+            return sketch.string(text_of(node))
+        if (constant := self._constant(node)) is not None:
+            return sketch.constant(constant)
+        if node.is_lvalue:
+            stored = Kind.AGGREGATE if node.is_decayed else kind
+            return sketch.add(Op.LOAD, self.address(node), kind=stored)
+        if node.is_step:
+            return sketch.step(node.op, node.json["isPostfix"], self.address(children[0]), kind)
+        if node.is_assignment:
+            return self._assignment(node)
+        if node.kind == "CallExpr":
+            return self.call(node, [self.value(argument) for argument in children[1:]])
+        if node.kind == "StmtExpr":
+            return sketch.add(Op.BLOCK, self.block(children[0]))
+        if node.kind == "UnaryOperator" and node.op == "&":
+            is_array = children[0].type_name.endswith("]") and children[0].ctype is None
+            inner = (self.value if is_array else self.address)(children[0])
+            return sketch.add(Op.CONVERT, inner, kind=kind)
+        return self._operator(node, [self.value(child) for child in children], kind)
+
+    def _operator(self, node: Node, operands: list[int], kind: int) -> int:
+        sketch = self.sketch
+        if node.kind == "UnaryOperator" and node.op in ("-", "~", "!"):
+            return sketch.unary(node.op, operands[0], kind)
+        if node.kind == "BinaryOperator":
+            return sketch.add(BINARY.get(node.op, Op.THEN), *operands, kind=kind)
+        if node.kind == "ConditionalOperator":
+            return sketch.add(Op.CHOOSE, *operands)
+        if len(operands) == 1:
+            return sketch.add(Op.CONVERT, operands[0], kind=kind)
+        return sketch.add(Op.CALL, sketch.listed(operands), number_for(node.kind), kind=kind)
+
+    def _assignment(self, node: Node) -> int:
+        left, right = node.children
+        address, value, is_compound = self.address(left), self.value(right), node.op != "="
+        if is_compound:
+            wide = common(left.ctype or POINTER, right.ctype or POINTER)
+            old = self.sketch.add(Op.OLD)
+            value = self.sketch.add(BINARY[node.op[:-1]], old, value, kind=kind_of(wide))
+        return self.sketch.add(Op.STORE, address, value, is_compound, kind=kind_of(left.ctype))
+
+    def _constant(self, node: Node) -> float | None:
+        if node.kind == "FloatingLiteral":
+            return float(node.json["value"])
+        if node.kind == "UnaryExprOrTypeTraitExpr":
+            return _cells_in(node)
+        if node.kind == "DeclRefExpr" and not node.is_variable:
+            value = number_for(node.declaration.get("name", "")) % 16  # an enumerator, say
+        elif re.fullmatch(r"-?\d+", str(node.json.get("value"))):
+            value = int(node.json["value"])
+        else:
+            return None
+        is_letter = node.kind == "CharacterLiteral" or value in _LETTER_RANGES
+        if is_letter and ord(" ") < value <= ord("~"):
+            self.sketch.letters.update(_LETTER_RANGES.get(value, (value,)))
+        elif not is_letter and 2 < value <= _LARGEST_NAMED:
+            self.sketch.numbers.add(value)
+        return (value + 2**63) % 2**64 - 2**63
+
+
+def _cells_in(sizeof: Node) -> int:
+    """Every object is one cell, so only an array's first dimension counts."""
+    operand = sizeof.json.get("inner", [{"type": sizeof.json.get("argType", {})}])[0]
+    dimension = _DIMENSION.search(type_name_of(operand))
+    return int(dimension[1] or _UNKNOWN_LENGTH) if dimension else 1
