@@ -186,11 +186,12 @@ def features() -> Iterator[str]:
     yield (
         f"Feature set {definitions.FEATURE_VERSION}. A count is an integer, a flag a boolean and a "
         "category a string. A tally maps `pattern:NAME` and `replacement:NAME` to a number of "
-        "mutants."
+        "mutants. A mask has a bit for each trial, and `masks` maps mutant ids to masks."
     )
     for title, declared in (
         ("The paper's features", definitions.PAPER_FEATURES),
         ("Context features, which FaRM does not use", definitions.CONTEXT_FEATURES),
+        ("What a rehearsal showed", definitions.TRIALS),
         ("Links between sites, which no model sees", definitions.LINKS),
     ):
         yield f"## {title}"

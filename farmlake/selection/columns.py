@@ -6,6 +6,7 @@ from farmlake.features.definitions import CONTEXT_FEATURES, PAPER_FEATURES, Feat
 from farmlake.mutation.rules import BINARY_OPERATORS, DELETE, PATTERNS, RULES, TRAP
 from farmlake.selection.effects import EFFECTS
 from farmlake.selection.surroundings import SURROUNDING_CATEGORIES, SURROUNDING_COUNTS
+from farmlake.selection.trials import TRIAL_FEATURES
 
 ENCODING_VERSION = 2
 """Raise it when a column keeps its name and changes its meaning."""
@@ -46,6 +47,7 @@ RULE_COLUMNS = (
     Column("replacement", "type_mutant", "what it becomes", True),
 )
 EFFECT_COLUMNS = tuple(Column(name, name, meaning) for name, meaning in EFFECTS.items())
+TRIAL_COLUMNS = tuple(Column(name, name, meaning) for name, meaning in TRIAL_FEATURES.items())
 EVIDENCE_COLUMNS = tuple(
     Column(name, name, meaning)
     for name, meaning in {
@@ -83,7 +85,7 @@ SURROUNDING_COLUMNS = tuple(
 )
 
 SITE_COLUMNS = PLAIN_COLUMNS + SURROUNDING_COLUMNS + SCALED_COLUMNS
-MUTANT_COLUMNS = RULE_COLUMNS + EFFECT_COLUMNS + EVIDENCE_COLUMNS
+MUTANT_COLUMNS = RULE_COLUMNS + EFFECT_COLUMNS + TRIAL_COLUMNS + EVIDENCE_COLUMNS
 COLUMNS = {column.name: column for column in SITE_COLUMNS + MUTANT_COLUMNS}
 
 
@@ -109,7 +111,7 @@ STATEMENT = (
 )
 """What the mutants of one statement share."""
 
-CONTEXT = _names(RULE_COLUMNS, EFFECT_COLUMNS, PLAIN_COLUMNS, SURROUNDING_COLUMNS)
+CONTEXT = _names(RULE_COLUMNS, EFFECT_COLUMNS, TRIAL_COLUMNS, PLAIN_COLUMNS, SURROUNDING_COLUMNS)
 """Nothing here is scaled by the program, so an edit to another function moves no score."""
 
 LOCAL = tuple(name for name in CONTEXT if not name.startswith("function_"))

@@ -26,7 +26,8 @@ from farmlake.selection.columns import (
 )
 from farmlake.selection.effects import EFFECTS, Setting, effects_at
 from farmlake.selection.hashing import hashes_of
-from farmlake.selection.surroundings import numbered, surroundings
+from farmlake.selection.surroundings import functions_of, numbered, surroundings
+from farmlake.selection.trials import trial_values
 
 MUTANT_FIELDS = ("mutant_id", "rule", "site_id", "statement_id")
 """The columns of a table of mutants that ranking reads."""
@@ -60,6 +61,9 @@ class Encoded:
     statement: np.ndarray
     region: np.ndarray
     """Equal for mutants that the same branch of the same condition leads to."""
+    function: np.ndarray
+    trial_kills: np.ndarray
+    """The mask of the trials that kill it, in its function's rehearsal."""
     site_values: np.ndarray
     mutant_values: np.ndarray
 
@@ -91,6 +95,8 @@ class Encoded:
             self.site[rows],
             self.statement[rows],
             self.region[rows],
+            self.function[rows],
+            self.trial_kills[rows],
             self.site_values,
             self.mutant_values[rows],
         )
@@ -136,21 +142,25 @@ def encode(mutants: Sequence[Mutant] | pa.Table, sites: pa.Table) -> Encoded:
     columns = {name: sites[name].to_pylist() for name in wanted}
     row_of = {site_id: row for row, site_id in enumerate(columns["site_id"])}
     site = np.fromiter((row_of[site_id] for site_id in site_ids), np.intp)
+    functions = functions_of(columns)
+    trials, trial_kills = trial_values(ids, sites, functions)
     return Encoded(
         hashes_of(ids),
         np.array(rules, object),
         site,
         numbered(statement_ids),
         numbered(columns["guard_id"])[site],
-        _site_values(sites, columns),
-        _mutant_values(rules, site.tolist(), _settings(columns)),
+        functions[site],
+        trial_kills,
+        _site_values(sites, columns, functions),
+        _mutant_values(rules, site.tolist(), _settings(columns), trials),
     )
 
 
-def _site_values(sites: pa.Table, columns: Mapping[str, Any]) -> np.ndarray:
+def _site_values(sites: pa.Table, columns: Mapping[str, Any], functions: np.ndarray) -> np.ndarray:
     if not sites.num_rows:
         return np.empty((0, len(SITE_COLUMNS)), np.float32)
-    given, plain = {**columns, **surroundings(columns)}, {}
+    given, plain = {**columns, **surroundings(columns, functions)}, {}
     for column in PLAIN_COLUMNS + SURROUNDING_COLUMNS:
         values = given[column.name]
         numbers = list(map(category_hash, values)) if column.categorical else values
@@ -193,10 +203,13 @@ def _settings(columns: Mapping[str, Any]) -> list[Setting]:
     return settings
 
 
-def _mutant_values(rules: list[str], site: list[int], settings: list[Setting]) -> np.ndarray:
+def _mutant_values(
+    rules: list[str], site: list[int], settings: list[Setting], trials: np.ndarray
+) -> np.ndarray:
     values = np.full((len(rules), len(MUTANT_COLUMNS)), np.nan, np.float32)
     values[:, 0] = [category_hash(RULES[rule].pattern) for rule in rules]
     values[:, 1] = [category_hash(RULES[rule].replacement) for rule in rules]
+    values[:, 2 + len(EFFECTS) : -len(EVIDENCE_COLUMNS)] = trials
     unknown = np.full(len(EFFECTS), np.nan, np.float32)
     if rules:
         values[:, 2 : 2 + len(EFFECTS)] = [

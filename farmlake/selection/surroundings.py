@@ -48,13 +48,19 @@ def _connected(ids: Sequence[str], links: Iterable[tuple[str, str | None]]) -> n
     return numbered(map(find, ids))
 
 
-def surroundings(site: Mapping[str, Sequence[Any]]) -> dict[str, Sequence[Any] | np.ndarray]:
+def functions_of(site: Mapping[str, Sequence[Any]]) -> np.ndarray:
+    """Number each site's function: nesting and guards lead from every site to its first."""
+    ids, conditions = site["site_id"], [guard.partition(":")[0] for guard in site["guard_id"]]
+    return _connected(ids, zip([*ids, *ids], [*site["parent_site_id"], *conditions], strict=True))
+
+
+def surroundings(
+    site: Mapping[str, Sequence[Any]], function: np.ndarray
+) -> dict[str, Sequence[Any] | np.ndarray]:
     """From the site table's columns alone, so that leaving mutants out changes nothing."""
     ids = site["site_id"]
-    nesting = list(zip(ids, site["parent_site_id"], strict=True))
-    conditions = (guard.partition(":")[0] for guard in site["guard_id"])
-    statement, branch = _connected(ids, nesting), numbered(site["guard_id"])
-    function = _connected(ids, [*nesting, *zip(ids, conditions, strict=True)])
+    statement = _connected(ids, zip(ids, site["parent_site_id"], strict=True))
+    branch = numbered(site["guard_id"])
     row_of = {site_id: row for row, site_id in enumerate(ids)}
     parents = [row_of.get(parent) for parent in site["parent_site_id"]]
     around = [_kinds_around(row, parents, site["type_ast_parent"]) for row in range(len(parents))]

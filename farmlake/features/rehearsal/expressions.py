@@ -118,13 +118,17 @@ class Expressions:
             return float(node.json["value"])
         if node.kind == "UnaryExprOrTypeTraitExpr":
             return _cells_in(node)
-        if node.kind == "DeclRefExpr" and not node.is_variable:
-            value = number_for(node.declaration.get("name", "")) % 16  # an enumerator, say
-        elif re.fullmatch(r"-?\d+", str(node.json.get("value"))):
-            value = int(node.json["value"])
+        json, sign = node.json, 1
+        while node.kind == "ConstantExpr" and json.get("inner"):  # a case label
+            sign *= -1 if json.get("opcode") == "-" else 1
+            json = json["inner"][0]
+        if json["kind"] == "DeclRefExpr" and not node.is_variable:
+            value = number_for(json["referencedDecl"].get("name", "")) % 16  # an enumerator, say
+        elif json["kind"] in ("IntegerLiteral", "CharacterLiteral"):
+            value = sign * int(json["value"])
         else:
             return None
-        is_letter = node.kind == "CharacterLiteral" or value in _LETTER_RANGES
+        is_letter = json["kind"] == "CharacterLiteral" or value in _LETTER_RANGES
         if is_letter and ord(" ") < value <= ord("~"):
             self.sketch.letters.update(_LETTER_RANGES.get(value, (value,)))
         elif not is_letter and 2 < value <= _LARGEST_NAMED:
