@@ -54,7 +54,9 @@ class TrainResult:
         what = "is trained" if self.is_new else "was already trained"
         text = f"Model {self.version.label} {what} on {tags['subjects']} subjects"
         text += f", with {tags['held_out_faults']} faults held out."
-        if self.decision:
+        if self.decision and self.decision.promote and not self.is_new:
+            text += " It is the champion."
+        elif self.decision:
             verdict = "is" if self.decision.promote else "is not"
             text += f" It {verdict} the champion: {self.decision.reason}."
         return text

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from farmlake.ir.functions import functions_in
+from farmlake.ir.functions import JUMP_TARGET, functions_in
 from farmlake.ir.rewrite import Rewriter
 from farmlake.ir.syntax import Node
 from farmlake.ir.unit import Unit
@@ -13,7 +13,6 @@ from farmlake.ir.unit import Unit
 _ANCHOR = "__fl_anchor"
 _ANCHOR_CALL = re.compile(rf"@{_ANCHOR}\(i32 noundef (\d+)\)")
 _LABEL = re.compile(r'^("[^"]*"|[^\s:]+):.*\n', re.M)
-_TARGET = re.compile(r'label %("[^"]*"|[^\s,\]]+)')
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def blocks_of(unit: Unit, anchors: Mapping[Node, Sequence[Node]]) -> dict[Node, 
             found[numbered[int(first[1])][0]] = [
                 Block(
                     name,
-                    tuple(dict.fromkeys(_TARGET.findall(text))),
+                    tuple(dict.fromkeys(JUMP_TARGET.findall(text))),
                     tuple(numbered[int(number)][1] for number in _ANCHOR_CALL.findall(text)),
                 )
                 for name, text in zip(pieces[1::2], pieces[2::2], strict=True)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+JUMP_TARGET = re.compile(r'label %("[^"]*"|[^\s,\]]+)')
 _DEFINITION = re.compile(
     r"^define (.*?)@(\"[^\"]*\"|[^(]*)(\(.*\))[^()\n]*\{\n((?:.*\n)*?)\}\n", re.M
 )

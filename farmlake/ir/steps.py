@@ -6,9 +6,10 @@ A step is one call of a function or one turn of a loop. Filling or copying memor
 import re
 from collections.abc import Collection
 
+from farmlake.ir.functions import JUMP_TARGET
+
 _FUNCTION_BODY = re.compile(r"^(define (?!.*@__fl_).*\{\n)((?:.*\n)*?)(?=\}\n)", re.M)
 _BLOCK = re.compile(r'^(?=(?:"[^"]*"|[^\s:]+):)', re.M)
-_TARGET = re.compile(r'label %("[^"]*"|[^\s,\]]+)')
 _TERMINATOR = re.compile(r"^  (?:%\S+ = )?(?:br|switch|indirectbr|callbr) ", re.M)
 _ALLOCAS = re.compile(r".*\n(?:  %\S+ = alloca .*\n)*")
 _BULK_MEMORY = re.compile(
@@ -59,7 +60,7 @@ def _counted(body: str) -> str:
         passed.add(block[: block.index(":")])
         terminator = _TERMINATOR.search(block)
         # Every cycle has an edge that leads back in the layout.
-        if terminator and not passed.isdisjoint(_TARGET.findall(block)):
+        if terminator and not passed.isdisjoint(JUMP_TARGET.findall(block)):
             block = block[: terminator.start()] + _STEP + block[terminator.start() :]
         blocks.append(block)
     return _ALLOCAS.sub(lambda entry: entry[0] + _STEP, "".join(blocks), count=1)

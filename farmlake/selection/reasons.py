@@ -70,6 +70,17 @@ _PHRASES: dict[str, Callable[[Any], str]] = {
     "divides_by_zero": lambda v: f"it {_often(v)} divides by zero",
     "change_size": lambda v: f"it moves the value by about {2**v - 1:.0f}",
     "raises_value": lambda v: f"it tends to {'raise' if v > 0 else 'lower'} the value",
+    "trial_kills": lambda v: f"on made-up inputs it {_often(v)} changes the result",
+    "trial_kills_positive": lambda v: f"on positive inputs it {_often(v)} changes the result",
+    "trial_kills_negative": lambda v: f"on negative inputs it {_often(v)} changes the result",
+    "trial_kills_if_reached": lambda v: f"once reached, it {_often(v)} changes the result",
+    "trial_disturbs": lambda v: f"on made-up inputs it {_often(v)} changes a variable or a branch",
+    "trial_subsumes": lambda v: (
+        f"an input that exposes it exposes {v:.0%} of its function's mutants"
+    ),
+    "trial_subsumed_by": lambda v: "" if v else "no test for another mutant is sure to expose it",
+    "trial_twins": lambda v: "few other mutants fail on just the same inputs" if v < 0.1 else "",
+    "trial_reach": lambda v: f"made-up inputs {_often(v)} get here",
     "reach_permille": lambda v: f"an estimated {max(v / 10, 1):.0f}% of calls get here",
     "loop_depth": _nested("loop"),
     "branch_depth": _nested("`if`"),
