@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from farmlake.features.rehearsal.sketch import BINARY, Kind, Op, Scope, Sketch, kind_of
+from farmlake.features.vocabulary import callee_class
 from farmlake.ir.syntax import Node, type_name_of
 from farmlake.ir.types import POINTER, common
 
@@ -14,6 +15,7 @@ _LARGEST_NAMED = 100_000
 _LETTER_RANGES = {ord("0"): b"0123456789", ord("a"): b"abcez", ord("A"): b"ABCEZ"}
 _DIMENSION = re.compile(r"\[(\d*)")
 _UNKNOWN_LENGTH = 64
+_LONGEST_WORD = 30
 
 
 def number_for(name: str) -> int:
@@ -72,6 +74,8 @@ class Expressions:
     def _value(self, node: Node) -> int:
         sketch, kind, children = self.sketch, kind_of(node.ctype), node.children
         if node.kind == "StringLiteral":
+            if _is_compared_or_kept(node) and 0 < len(text_of(node)) <= _LONGEST_WORD:
+                sketch.expect(text_of(node))
             return sketch.string(text_of(node))
         if (constant := self._constant(node)) is not None:
             return sketch.constant(constant)
@@ -129,11 +133,21 @@ class Expressions:
         else:
             return None
         is_letter = json["kind"] == "CharacterLiteral" or value in _LETTER_RANGES
-        if is_letter and ord(" ") < value <= ord("~"):
+        if is_letter and ord("\t") <= value <= ord("~") and not _is_printed(node):
             self.sketch.letters.update(_LETTER_RANGES.get(value, (value,)))
         elif not is_letter and 2 < value <= _LARGEST_NAMED:
             self.sketch.numbers.add(value)
         return (value + 2**63) % 2**64 - 2**63
+
+
+def _is_printed(node: Node) -> bool:
+    return any(callee_class(around) == "output" for around in node.ancestors())
+
+
+def _is_compared_or_kept(string: Node) -> bool:
+    parent = string.parent
+    assert parent is not None
+    return parent.kind in ("VarDecl", "InitListExpr") or callee_class(parent) == "text"
 
 
 def _cells_in(sizeof: Node) -> int:

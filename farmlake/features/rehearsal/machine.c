@@ -1,7 +1,7 @@
 /* Evaluate a sketch and each of its mutants on up to 64 made-up inputs, the trials. */
 #include "world.h"
 
-enum { TRIALS = 64, FEWEST_TRIALS = 8, DRAWS_A_TRIAL = 8 };
+enum { TRIALS = 64, FEWEST_TRIALS = 8, DRAWS_A_TRIAL = 24 };
 /* In nodes evaluated. They bound the cost of a mutant, whatever the function. */
 enum { STEPS_A_RUN = 12000, STEPS_IN_ALL = 48000, STEP_FACTOR = 4, STEP_FLOOR = 600 };
 /* A loop that goes on for longer is left, so that the code after it is seen too. */
@@ -40,8 +40,13 @@ static int64_t arithmetic(int op, int kind, int64_t a, int64_t b) {
     }
 }
 
-static double binary(const struct node *node) {
+static double binary(const struct node *node, struct note *note) {
     double a = evaluate(node->a), b = evaluate(node->b);
+    if (run.is_original && node->op >= EQ) {
+        uint32_t order = a < b ? 1 : a == b ? 2 : 4;
+        run.found_more |= !(note->orders & order);
+        note->orders |= noted_bit ? order : 0;
+    }
     switch (node->op) {
     case EQ: return a == b;
     case NE: return a != b;
@@ -84,12 +89,11 @@ static bool may_turn(struct note *loop) {
 static double read(const struct node *node, int32_t index) {
     double place = evaluate(node->a), value;
     uint64_t draw = mix(mix(trial.seed, index), run.tape_position);
-    bool ends = node->c && run.tape_position && draw % (node->kind == CHARACTER ? 7 : 2) == 0;
-    if ((ends && run.is_original) || !next_input(node->kind, node->b, &value)) return 0;
+    run.input_ended |= node->c && run.tape_position && draw % (node->kind == CHARACTER ? 7 : 2) == 0;
+    if (!next_input(node->kind, node->b, &value)) return 0;
     if (node->kind != STRING) return store(place, node->kind, value), 1;
-    int64_t length = made_up_length(whole(value) * (trial.seed & 1));
-    for (int64_t i = 0; i <= length; i++)
-        store(place + i, CHARACTER, i < length ? made_up_letter(whole(value), i) : 0);
+    for (int64_t i = 0, letter = 1; letter != 0 && i < 8 * LONGEST; i++)
+        store(place + i, CHARACTER, letter = made_up_string(whole(value), i));
     return 1;
 }
 
@@ -186,7 +190,7 @@ static double evaluate(int32_t index) {
     case CHOOSE: return evaluate(evaluate(node->a) != 0 ? node->b : node->c);
     case AND: return evaluate(node->a) != 0 && evaluate(node->b) != 0;
     case OR: return evaluate(node->a) != 0 || evaluate(node->b) != 0;
-    case ADD ... GE: return binary(node);
+    case ADD ... GE: return binary(node, &sketch->notes[index]);
     case CONVERT: return converted(evaluate(node->a), node->kind);
     case BLOCK: return follow(node->a);
     case ENTER: return sketch->notes[node->a].turns = 0;
@@ -223,7 +227,7 @@ static struct run run_original(int number, int draw) {
     return run_once(true, STEPS_A_RUN);
 }
 
-/* Like a tester, prefer an input that ends, that reaches something new, and that is short. */
+/* Like a tester, prefer an input that ends, that meets new code or a boundary, and that is short. */
 static int best_draw(int number) {
     int best = -1, best_merit = 0;
     noted_bit = 0;

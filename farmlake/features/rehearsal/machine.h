@@ -25,6 +25,7 @@ struct node {
 struct note {
     uint64_t reached, cut;
     uint32_t turns, all_turns, run;
+    uint32_t orders; /* of a comparison: whether it has seen less, equal and greater */
 };
 
 /* A mutant: node `replacement` stands in for node `place`. */
@@ -38,6 +39,6 @@ struct sketch {
     struct note *notes;
     struct change *changes;
     const char *text;
-    const int32_t *numbers, *letters; /* those that the function names */
-    int32_t entry, change_count, text_length, number_count, letter_count;
+    const int32_t *numbers, *letters, *words; /* those that it names; a word is a place in `text` */
+    int32_t entry, change_count, text_length, number_count, letter_count, word_count;
 };

@@ -18,13 +18,13 @@ _SOURCES = Path(__file__).parent
 # The same arithmetic on every machine.
 _FLAGS = ("-O1", "-fPIC", "-fwrapv", "-ffp-contract=off", "-fno-math-errno", "-fno-stack-protector")
 _NODE = np.dtype([*((name, "i4") for name in ("op", "kind", "a", "b", "c")), ("v", "f8")], True)
-_NOTE = np.dtype([("reached", "i8"), ("cut", "i8"), ("counters", "u4", 3)], True)
+_NOTE = np.dtype([("reached", "i8"), ("cut", "i8"), ("counters", "u4", 4)], True)
 _CHANGE = np.dtype([("place", "i4"), ("replacement", "i4"), ("disturbed", "i8"), ("killed", "i8")])
 _USUAL_LETTERS = b"abc"
 
 
 class _Sketch(ctypes.Structure):
-    _fields_ = (("tables", ctypes.c_void_p * 6), ("counts", ctypes.c_int32 * 5))
+    _fields_ = (("tables", ctypes.c_void_p * 7), ("counts", ctypes.c_int32 * 6))
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ def hold_trials(sketch: Sketch, changes: Sequence[tuple[int, int]]) -> Trials:
         np.frombuffer(sketch.text, np.uint8),
         np.array(sorted(sketch.numbers), np.int32),
         np.array(sorted(sketch.letters or _USUAL_LETTERS), np.int32),
+        np.array(sorted(sketch.words), np.int32),
     )
     tables = (np.array(sketch.nodes, _NODE), notes, *sized)
     given = _Sketch(tuple(table.ctypes.data for table in tables), (sketch.entry, *map(len, sized)))

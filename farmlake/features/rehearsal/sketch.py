@@ -67,7 +67,8 @@ class Sketch:
     text: bytearray = field(default_factory=bytearray)
     numbers: set[int] = field(default_factory=set)
     letters: set[int] = field(default_factory=set)
-    """With `numbers`, the constants that made-up values should come near."""
+    words: set[int] = field(default_factory=set)
+    """Places in `text`. With `numbers` and `letters`, what made-up values should come near."""
     _strings: dict[bytes, int] = field(default_factory=dict)
 
     def add(self, op: int, a: int = 0, b: int = 0, c: int = 0, *, kind: int = Kind.INT) -> int:
@@ -88,6 +89,12 @@ class Sketch:
             self._strings[content] = len(self.text)
             self.text += content + b"\0"
         return self.add(Op.TEXT, self._strings[content])
+
+    def expect(self, word: bytes) -> None:
+        """Let made-up strings be this word at times."""
+        self.string(word)
+        self.words.add(self._strings[word])
+        self.letters.update(word)
 
     def listed(self, items: list[int], kinds: list[int] | None = None) -> int:
         rest = 0

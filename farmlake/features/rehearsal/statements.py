@@ -136,7 +136,8 @@ class FunctionSketch:
         place = self.expressions.variable(node.json["id"])
         if given.kind != "InitListExpr":
             return sketch.add(Op.STORE, place, value(given), kind=kind_of(node.ctype))
-        if node.type_name.count("[") != 1:
+        has_rows = any(item.kind == "StringLiteral" for item in given.children)
+        if node.type_name.count("[") != 1 and not has_rows:
             return value(given)
         parts, stores = sketch.add(Op.LOAD, place, kind=Kind.AGGREGATE), []
         for index, item in enumerate(given.children[:_LONGEST_TABLE]):

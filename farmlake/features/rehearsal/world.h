@@ -20,7 +20,7 @@ static struct {
 
 static struct run {
     enum ending ending;
-    bool is_original, was_cut, found_more;
+    bool is_original, was_cut, found_more, input_ended;
     uint32_t cells, tape_position, allocations, depth;
     int64_t steps_left;
     uint64_t output, trace, shared;
@@ -65,8 +65,18 @@ static double made_up_letter(uint64_t source, uint64_t key) {
     return sketch->letters[mix(trial.seed, choice) % sketch->letter_count];
 }
 
-static int64_t made_up_length(uint64_t source) {
-    return 1 + mix(trial.seed, ~source) % (trial.scale < 12 ? trial.scale + 2 : 12);
+/* Half of the strings are a word that the function names, at times with a slip in it. */
+static double made_up_string(uint64_t source, int64_t offset) {
+    uint64_t draw = mix(trial.seed, ~source);
+    if (sketch->word_count && draw >> 40 & 1) {
+        const char *word = sketch->text + sketch->words[draw % sketch->word_count];
+        int64_t length = __builtin_strlen(word), slip = (draw >> 16) % (2 * length + 2);
+        if (offset < 0 || offset > length) return 0;
+        return offset == slip ? made_up_letter(source, offset) : word[offset];
+    }
+    draw = trial.seed & 1 ? draw : mix(trial.seed, 0); /* often all are of one length */
+    int64_t length = 1 + draw % (trial.scale < 12 ? trial.scale + 2 : 12);
+    return offset < length ? made_up_letter(source, offset) : 0;
 }
 
 /* An address is a mark, a scope, a region, and an offset from the middle of that region. */
@@ -105,8 +115,7 @@ static double unwritten(uint64_t address, int kind) {
         return offset >= 0 && offset < sketch->text_length ? sketch->text[offset] : 0;
     if (!(scope_of(address) & GIVEN)) return 0;
     bool is_part = number >= FIRST_HASHED_REGION;
-    if (is_part && (kind == CHARACTER || kind == -CHARACTER))
-        return offset < made_up_length(source) ? made_up_letter(source, offset) : 0;
+    if (is_part && (kind == CHARACTER || kind == -CHARACTER)) return made_up_string(source, offset);
     if (is_part && mix(trial.seed, address) % 5 == 0) return 0;
     return made_up(kind, source, offset);
 }
@@ -148,7 +157,7 @@ static int64_t length_of(double string) {
 /* False at the end of the input, which is where the original stopped reading. */
 static bool next_input(int kind, uint64_t source, double *value) {
     uint32_t position = run.tape_position;
-    if (run.is_original && position == trial.tape_length && position < TAPE)
+    if (run.is_original && !run.input_ended && position == trial.tape_length && position < TAPE)
         trial.tape[trial.tape_length++] = kind == STRING ? position : made_up(kind, source, position);
     if (position >= trial.tape_length) return false;
     *value = trial.tape[run.tape_position++];
