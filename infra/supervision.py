@@ -10,7 +10,6 @@ import xmlrpc.client
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NoReturn
 
 from farmlake.errors import BadInput, MissingTool
@@ -18,19 +17,19 @@ from infra.deployment import HOST, Deployment
 from infra.services import Service, require_installed, services
 
 START_SECONDS = 600
-_LONGEST_SOCKET_PATH = 95  # the kernel's 107, less the suffix of supervisord's draft
 
-# No path and no password is written here, so none needs quoting.
+# No path and no password is written here, so none needs quoting. A socket's path may have only 107
+# bytes, so both ends reach theirs through /proc.
 _SUPERVISORD = """\
 ; Written by `farmlake platform up`.
 [supervisord]
 logfile = %(here)s/logs/supervisord.log
 pidfile = %(here)s/supervisord.pid
-directory = %(here)s/logs
+directory = %(here)s
 childlogdir = %(here)s/logs
 
 [unix_http_server]
-file = %(here)s/supervisord.sock
+file = /proc/self/cwd/supervisord.sock
 chmod = 0700
 
 [supervisorctl]
@@ -45,6 +44,7 @@ programs = {names}
 _PROGRAM = """
 [program:{name}]
 command = "%(ENV_FARMLAKE_PYTHON)s" -m farmlake_cli platform serve {name}
+directory = %(here)s/logs
 autorestart = true
 stopwaitsecs = 30
 killasgroup = true
@@ -73,7 +73,7 @@ def is_running(deployment: Deployment) -> bool:
 def states(deployment: Deployment) -> list[State]:
     pids = {}
     if is_running(deployment):
-        pids = {info["name"]: info["pid"] for info in _control(deployment).getAllProcessInfo()}
+        pids = {info["name"]: info["pid"] for info in _ask(deployment, "getAllProcessInfo")}
     return [State(service, pids.get(name, 0)) for name, service in services(deployment).items()]
 
 
@@ -82,8 +82,6 @@ def up(deployment: Deployment) -> bool:
     from infra.prepare import prepare
 
     require_installed()
-    if len(os.fsencode(_socket(deployment))) > _LONGEST_SOCKET_PATH:
-        raise BadInput(f"{deployment.home} is too long for a socket: shorten `platform.home`")
     with _alone(deployment):
         if is_running(deployment):
             _start_stopped(deployment)
@@ -168,6 +166,7 @@ def _start_supervisor(deployment: Deployment) -> None:
         environment["FARMLAKE_CONFIG"] = str(deployment.settings.config_file)
     done = subprocess.run(
         [sys.executable, "-m", "supervisor.supervisord", "-c", str(config)],
+        cwd=deployment.home,
         env=environment,
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -179,9 +178,9 @@ def _start_supervisor(deployment: Deployment) -> None:
 
 
 def _start_stopped(deployment: Deployment) -> None:
-    for info in _control(deployment).getAllProcessInfo():
+    for info in _ask(deployment, "getAllProcessInfo"):
         if info["statename"] in ("STOPPED", "FATAL"):
-            _control(deployment).startProcess(f"farmlake:{info['name']}", False)
+            _ask(deployment, "startProcess", f"farmlake:{info['name']}", False)
 
 
 def _await_services(deployment: Deployment) -> None:
@@ -208,20 +207,21 @@ def _failure(deployment: Deployment, name: str, what: str) -> str:
     return "\n".join((f"{name} {what}. The end of {log}:", *lines[-8:]))
 
 
-def _socket(deployment: Deployment) -> Path:
-    return deployment.home / "supervisord.sock"
-
-
-def _control(deployment: Deployment) -> Any:
+def _ask(deployment: Deployment, method: str, *arguments: object) -> Any:
     from supervisor.xmlrpc import SupervisorTransport
 
-    transport = SupervisorTransport(None, None, f"unix://{_socket(deployment)}")
-    return xmlrpc.client.ServerProxy(f"http://{HOST}", transport=transport).supervisor
+    home = os.open(deployment.home, os.O_PATH)
+    try:
+        transport = SupervisorTransport(None, None, f"unix:///proc/self/fd/{home}/supervisord.sock")
+        with xmlrpc.client.ServerProxy(f"http://{HOST}", transport=transport) as server:
+            return getattr(server.supervisor, method)(*arguments)
+    finally:
+        os.close(home)
 
 
 def _supervisor_pid(deployment: Deployment) -> int | None:
     """Asked of the process itself: after a reboot, a pid file names a stranger."""
     try:
-        return int(_control(deployment).getPID())
+        return int(_ask(deployment, "getPID"))
     except (OSError, xmlrpc.client.Error):
         return None
