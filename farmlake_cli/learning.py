@@ -27,6 +27,7 @@ def train(
     hold_out: Annotated[
         bool, typer.Option(help="Keep a fifth of the problems for comparing versions.")
     ] = True,
+    project: OneProject = None,
     without_final: WithoutFinal = False,
     shuffle_labels: Annotated[
         bool, typer.Option("--shuffle-labels", help="Train a control, which can learn nothing.")
@@ -64,7 +65,9 @@ def train(
             print(f"Retraining {version.label} from its Delta versions gave the same model.")
         else:
             rows = rows or job.TrainOptions.rows
-            options = job.TrainOptions(rows, trees, hold_out, without_final, shuffle_labels)
+            options = job.TrainOptions(
+                rows, trees, hold_out, without_final, shuffle_labels, project=project
+            )
             result = job.train(engine, options, promote=promote)
             print(result.summary)
             model = registry.load(result.version)
@@ -122,6 +125,7 @@ def evaluate(
     sample: Annotated[
         int | None, typer.Option(min=2, metavar="N", help="Only a seeded sample of N subjects.")
     ] = None,
+    project: OneProject = None,
     without_final: WithoutFinal = False,
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the report here.")
@@ -147,6 +151,7 @@ def evaluate(
         model,
         without_final,
         sample,
+        project,
     )
     with job_engine(lake, master, workers=workers, seed=seed) as engine:
         evaluation = job.evaluate(engine, options)

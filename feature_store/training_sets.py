@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from farmlake.errors import BadInput
 from farmlake.evaluation.studies import Member
 from farmlake.selection.encoding import MUTANT_FIELDS, encode
 from farmlake.selection.fixes import changed_lines
@@ -27,6 +28,13 @@ def members(snapshot: Snapshot) -> list[Member]:
         ORDER BY project, subject_id"""
     )
     return [Member(**row) for row in rows.to_pylist()]
+
+
+def chosen_members(snapshot: Snapshot, project: str | None, without_final: bool) -> list[Member]:
+    found = [member for member in members(snapshot) if project in (None, member.project)]
+    if project and not found:
+        raise BadInput(f"the lake has no executed subject in project {project}")
+    return [member for member in found if not (without_final and member.final)]
 
 
 def content_keys(snapshot: Snapshot) -> dict[str, str]:

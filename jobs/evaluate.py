@@ -48,6 +48,7 @@ class EvaluateOptions:
     without_final: bool = False
     sample: int | None = None
     """Use only this many subjects."""
+    project: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def evaluate(engine: Engine, options: EvaluateOptions | None = None) -> Evaluati
     for name in options.strategies:
         strategy_named(name)
     snapshot, seed = engine.lake.snapshot(), engine.settings.seed
-    found = [m for m in training_sets.members(snapshot) if not (options.without_final and m.final)]
+    found = training_sets.chosen_members(snapshot, options.project, options.without_final)
     found = training_sets.at_most(options.sample or len(found), found, seed)
     folds = [_folds_of(study, found, options) for study in studies]
     given = _given_model(engine, options)

@@ -39,6 +39,7 @@ class TrainOptions:
     shuffle_labels: bool = False
     seed: int | None = None
     """Unset takes the `seed` setting."""
+    project: str | None = None
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def retrain(engine: Engine, reference: str | int) -> tuple[ModelVersion, Model]:
 
 
 def _training_split(snapshot: Snapshot, options: TrainOptions) -> Fold:
-    found = [m for m in training_sets.members(snapshot) if not (options.without_final and m.final)]
+    found = training_sets.chosen_members(snapshot, options.project, options.without_final)
     fold = split(found, lambda member: options.hold_out and member.held_out)
     if _faults(fold.train) < FEWEST_FAULTS:
         fold = Fold(found, [])  # too few to spare any

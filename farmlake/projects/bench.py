@@ -231,7 +231,7 @@ def _require_script_verdict(before: Mapping[str, Finished], after: Mapping[str, 
         fixed = after.get(REGRESSION_TEST)
         if fixed and fixed.status == run.status:
             what = "skips itself" if run.status == _SCRIPT_SKIPPED else "is broken"
-            words = run.output.decode(errors="replace").strip().rpartition("\n")[2]
+            words = " / ".join(run.output.decode(errors="replace").strip().splitlines()[-3:])
             raise NoFault(f"its regression test {what} (exit status {run.status}): {words}")
 
 

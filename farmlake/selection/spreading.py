@@ -4,6 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+_PICKS_A_FUNCTION = 64
+_TRUST_IN_TRIALS = 0.7
+_UNKNOWN_OVERLAP = 0.2
+"""Where no trial kills one of the two."""
+
 
 def best_first(scores: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Indices by falling score, and by rising noise where scores tie."""
@@ -34,3 +39,29 @@ def spread(
     for groups, exponent in levels:
         scores = scores / (1.0 + place_in_group(groups, scores, noise)) ** exponent
     return scores
+
+
+def without_overlap(
+    scores: np.ndarray, functions: np.ndarray, trial_kills: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """Each mutant's score at the moment a greedy choice picks it, given which die together.
+
+    A test for the mutant just picked is like one of the trials that kill it. The more of those kill
+    another mutant of the function too, the less that one is still needed. All functions pick in
+    step, so that the cost is linear in the mutants.
+    """
+    order = np.lexsort((noise, functions))
+    left, kills, function = scores[order], trial_kills[order], functions[order]
+    is_first = np.diff(function, prepend=-1) != 0
+    starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    waiting = np.ones(len(left), bool)
+    for _ in range(_PICKS_A_FUNCTION):
+        offered = np.where(waiting, left, -1)
+        best = np.flatnonzero(offered == np.maximum.reduceat(offered, starts)[group])
+        picked = best[np.searchsorted(best, starts)]
+        waiting[picked] = False
+        theirs = kills[picked][group]
+        shared = np.bitwise_count(kills & theirs) / np.maximum(np.bitwise_count(theirs), 1)
+        overlap = np.where((kills == 0) | (theirs == 0), _UNKNOWN_OVERLAP, shared**2)
+        left = np.where(waiting, left * (1 - _TRUST_IN_TRIALS * overlap), left)
+    return left[np.argsort(order)]

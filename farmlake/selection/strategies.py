@@ -10,7 +10,7 @@ from farmlake.errors import BadInput
 from farmlake.selection.encoding import Encoded
 from farmlake.selection.hashing import uniform
 from farmlake.selection.model import Model
-from farmlake.selection.spreading import best_first, place_in_group, spread
+from farmlake.selection.spreading import best_first, place_in_group, spread, without_overlap
 
 DEFAULT_STRATEGY = "farm-plus"
 FALLBACK_STRATEGY = "spread-random"
@@ -99,8 +99,9 @@ def promise(candidates: Candidates) -> np.ndarray:
 
 def spread_out(candidates: Candidates, scores: np.ndarray) -> np.ndarray:
     mutants = candidates.mutants
-    levels = ((mutants.site, 0.7), (mutants.statement, 0.4), (mutants.region, 0.1))
-    return spread(scores, levels, candidates.noise)
+    levels = ((mutants.site, 0.4), (mutants.statement, 0.2), (mutants.region, 0.1))
+    scores = spread(scores, levels, candidates.noise)
+    return without_overlap(scores, mutants.function, mutants.trial_kills, candidates.noise)
 
 
 @strategy("farm-plus", heads=("plus_worth",))

@@ -203,6 +203,15 @@ def test_too_few_faults_is_one_clear_message(tmp_path):
         assert resolve_model(None, engine.settings) is packaged_model()
 
 
+def test_training_and_evaluation_can_keep_to_one_project(engine):
+    snapshot = engine.lake.snapshot()
+    everything = training_sets.members(snapshot)
+    assert training_sets.chosen_members(snapshot, everything[0].project, False) == everything
+    for job, options in ((train, TrainOptions), (evaluate, EvaluateOptions)):
+        with pytest.raises(BadInput, match="no executed subject in project other"):
+            job(engine, options(project="other"))
+
+
 def test_an_unknown_version_names_the_known_ones(engine):
     with pytest.raises(BadInput, match="No model 7: the versions are 1, 2"):
         resolve_model("7", engine.settings)

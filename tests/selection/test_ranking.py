@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from farmlake.errors import BadInput
 from farmlake.mutation.rules import RULES
 from farmlake.selection.ranking import Evidence, explain, rank, rank_survivors
-from farmlake.selection.spreading import spread
+from farmlake.selection.spreading import spread, without_overlap
 from farmlake.selection.strategies import STRATEGIES, Candidates, Strategy
 from tests.selection.support import is_hard, model, program, subject
 
@@ -63,6 +63,27 @@ def test_spread_random_takes_one_mutant_a_statement_each_round():
 def test_an_operator_set_comes_first(strategy, flag):
     flags = [getattr(RULES[mutant.rule], flag) for mutant in ranked(strategy)]
     assert flags[0] and flags == sorted(flags, reverse=True)
+
+
+def test_a_mutant_that_dies_with_a_better_one_gives_way():
+    # The best dies to trials 0 and 1. The next dies to both, to one, to neither, or to none at all.
+    kills = np.array([0b0011, 0b0111, 0b0001, 0b1000, 0, 0b0011], np.uint64)
+    for other, share_left in zip(range(1, 6), (0.3, 1 - 0.7 / 4, 1, 0.86, 1), strict=True):
+        functions = np.array([0, other == 5])
+        found = without_overlap(np.array([0.9, 0.5]), functions, kills[[0, other]], np.zeros(2))
+        assert found == pytest.approx([0.9, 0.5 * share_left])
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 15)), max_size=30), st.integers(0, 99))
+def test_functions_that_pick_in_step_pick_as_they_would_alone(mutants, seed):
+    functions, kills = np.array(mutants, np.uint64).reshape(-1, 2).T
+    scores, noise = np.random.default_rng(seed).random((2, len(mutants))).round(1)
+    together = without_overlap(scores, functions.astype(int), kills, noise)
+    for function in set(functions):
+        own = functions == function
+        alone = without_overlap(scores[own], np.zeros(own.sum(), int), kills[own], noise[own])
+        assert together[own].tolist() == alone.tolist()
+    assert (together <= scores).all()
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)
