@@ -67,7 +67,7 @@ def followed(stack, repository, lake):
 
     # A run has its record a moment before it registers its model.
     artifacts = lake.local_path / "mlflow" / "artifacts"
-    stack.wait_until(lambda: len(list(artifacts.rglob("record.json"))) > 1)
+    stack.wait_until(lambda: any(RELEASE in f.read_text() for f in artifacts.rglob("record.json")))
     stack.kill("mlflow")
 
     stack.wait_until(lambda: len(verdicts(stack)) == 2 and all(verdicts(stack)), every=5)
