@@ -1,6 +1,7 @@
 """What the DAGs share: their assets, their defaults, and the operator that runs a step."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -30,6 +31,8 @@ CHAMPION = Asset("farmlake_champion")
 # When tasks wait for a slot, the later DAG goes first: rankings do not queue behind a backlog.
 _BY_URGENCY = ("benchmarks", "releases", "retrain", "score", "upkeep")
 _OWN_TASKS = ("announce_mutants", "validate", "all_sources_ok")
+# At Airflow's level, these bury a task's few lines under hundreds.
+_CHATTY_LIBRARIES = ("great_expectations", "py4j")
 
 
 class ReportLink(BaseOperatorLink):
@@ -63,6 +66,8 @@ class Step(BaseOperator):
     def execute(self, context: Context) -> dict[str, Any]:
         from feature_store.lake import NoLake
 
+        for library in _CHATTY_LIBRARIES:
+            logging.getLogger(library).setLevel(logging.WARNING)
         settings, arguments = load_settings(), dict(self.arguments)
         for asset in self.inlets:
             events = context["inlet_events"][asset].ascending(False).limit(1)
