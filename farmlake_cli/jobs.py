@@ -171,10 +171,10 @@ def describe(summary: "JobSummary") -> str:
     if not summary.processed:
         return f"{summary.name}: 0 subjects, nothing new to do"
     statuses = ", ".join(f"{count:,} {status}" for status, count in summary.statuses.most_common())
-    return (
-        f"{summary.name}: {summary.processed:,} subjects ({statuses}) "
-        f"in {summary.seconds:.1f} s, {summary.cpu_seconds:.1f} CPU s"
-    )
+    # Ingest reads and builds its subjects before the workers' clocks start.
+    cpu = "" if summary.name == "ingest" else f", {summary.cpu_seconds:.1f} CPU s"
+    subjects = f"{summary.processed:,} subjects ({statuses})"
+    return f"{summary.name}: {subjects} in {summary.seconds:.1f} s{cpu}"
 
 
 def report(*summaries: "JobSummary") -> None:

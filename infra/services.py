@@ -76,7 +76,7 @@ def airflow_environment(deployment: Deployment) -> dict[str, str]:
         # The API server's first answer takes 10 s, and a task that asks twice to start is failed.
         "workers.execution_api_timeout": "120",
         "logging.colored_console_log": "false",
-        "logging.namespace_levels": "http.access=WARNING py4j=WARNING great_expectations=WARNING",
+        "logging.namespace_levels": "http.access=WARNING",
     }
     fixed = {
         "core.dags_folder": str(dags_folder()),

@@ -20,6 +20,8 @@ from farmlake.projects.workspace import BuildFailed, Compilation, Workspace, ope
 REGRESSION_TEST = "regression"
 _SCRIPT_SAW_THE_FAULT, _SCRIPT_SKIPPED = 1, 32
 _HANG_MARGIN = 4
+# CoREBench is older than Perl 5.26, which stopped loading files from the working directory.
+_OLD_PERL = {"PERL_USE_UNSAFE_INC": "1"}
 
 
 class NoFault(BadInput):
@@ -42,7 +44,7 @@ def build_version(workspace: Workspace, config: ProjectConfig, files: Files) -> 
     if f"{REGRESSION}regression.sh" in files:
         folder = workspace.root / REGRESSION
         command = (str(folder / "regression.sh"), str(workspace.root))
-        checks.append(Check(REGRESSION_TEST, command, folder))
+        checks.append(Check(REGRESSION_TEST, command, folder, workspace.environment | _OLD_PERL))
     return checks
 
 

@@ -56,9 +56,9 @@ def lake(stack):
 @pytest.fixture(scope="module")
 def followed(stack, repository, lake):
     """Gives the task that the scheduler's death cut off."""
+    # The first retraining makes the champion to challenge.
+    stack.wait_until(lambda: any(verdicts(stack)) and not stack.running("retrain"), every=5)
     repository.fix_another_fault(RELEASE)
-    # The champion to challenge, made while the release is still being fetched and built.
-    stack.farmlake("train", **stack.exports)
 
     staging = lake.local_path / "staging"
     stack.wait_until(lambda: any(staging.glob("*")) and stack.running("releases"))
@@ -77,7 +77,7 @@ def followed(stack, repository, lake):
 
 def verdicts(stack):
     try:
-        versions = stack.mlflow("model-versions/search")["model_versions"]
+        versions = stack.mlflow("model-versions/search").get("model_versions", [])
     except requests.ConnectionError:
         return []
     versions.sort(key=lambda version: int(version["version"]))

@@ -14,8 +14,9 @@ from tests.projects.support import COMMANDS, contents, make_repository
 
 A, B, C, D = (letter * 40 for letter in "abcd")
 
-# Like many real ones, it reports one wrong result and lets any other pass.
+# Like many real ones, it reports one wrong result and lets any other pass, and needs an old Perl.
 SCRIPT = """#!/bin/sh
+echo '1;' > driver.pl && perl -e 'require "driver.pl"' || exit 2
 printf '#include "tally.h"\\nint main(void) { return tally_words("a b c"); }' > count.c
 cc -I"$1/include" count.c -L"$1/out" -lwords -Wl,-rpath,"$1/out" -o "$TMPDIR/count" || exit 255
 "$TMPDIR/count"; echo "words: $?" > out
