@@ -121,6 +121,9 @@ class Registry(Tracking):
         for double in doubles:
             if double.run_id == run.run_id:
                 self.client.delete_model_version(MODEL_NAME, str(double.number))
+        if first.run_id == run.run_id:
+            # MLflow's comparison pages tell runs apart by name alone.
+            self.client.update_run(run.run_id, name=first.label)
         return first
 
     def metrics(self, version: ModelVersion) -> dict[str, float]:

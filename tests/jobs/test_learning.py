@@ -99,6 +99,10 @@ def test_a_version_carries_its_data_figures_and_plots(engine, registry):
     assert len(held_out) >= 5 and not held_out & set(record["trained_groups"])
 
 
+def test_a_versions_run_is_named_after_it(registry):
+    assert registry.client.get_run(registry.find(1).run_id).info.run_name == "version 1"
+
+
 def test_rollback_holds_and_a_real_win_is_promoted(engine, registry):
     promote(registry, 2)
     assert not train(engine, GOOD).decision.promote  # version 1 again: it was judged already
