@@ -74,6 +74,19 @@ def test_steps_count_calls_and_turns_of_loops(summing, summed):
     assert summed.matrix.steps[summed.row("i < n", "i <= n")].tolist() == [2, 3, 4, 5]
 
 
+def test_a_run_that_times_out_costs_one_step_more_than_its_budget(tmp_path):
+    source = """char bytes[1 << 24];
+    int main(void) {
+        size_t n = (getchar() - '0') << 22;
+        memset(bytes, 'x', n >> 20); // mutate
+        puts(bytes);
+    }"""
+    bench = Bench(tmp_path, source, ["2"])
+    fast, budget = bench.fast(), 4 * bench.originals[0].steps + 10_000
+    assert fast.of("n >> 20", "n + 20") == [TIMED_OUT]
+    assert fast.matrix.steps[fast.row("n >> 20", "n + 20")].tolist() == [budget + 1]
+
+
 def test_every_mutant_agrees_with_the_reference(summing, summed):
     plain = summing.reference(at_most=len(summing.mutants)).matrix
     assert np.array_equal(np.maximum(summed.matrix.verdicts, SURVIVED), plain.verdicts)

@@ -73,8 +73,8 @@ static struct outcome run(struct test_result *result, uint64_t step_budget, bool
     struct outcome outcome = (sharing_process ? run_in_process : run_forked)(step_budget, compare);
     result->forked_runs += !sharing_process;
     unchecked_steps += outcome.steps;
-    /* Where the clock stopped a run, its count is that of a run that used up its steps. */
-    if (outcome.ending == TIMEOUT && outcome.steps <= step_budget) outcome.steps = step_budget + 1;
+    /* The clock stops a run short of its budget, and a huge memset is charged far past it. */
+    if (outcome.ending == TIMEOUT) outcome.steps = step_budget + 1;
     if (++result->runs % RUNS_BETWEEN_CHECKS == 0 || unchecked_steps > STEPS_BETWEEN_CHECKS ||
         outcome.ending == TIMEOUT) {
         unchecked_steps = 0;
